@@ -1,0 +1,188 @@
+"""One header and data unit of an open file."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ._checksum import Checksum
+from ._columns import Column, field_names, read_columns, row_dtype
+from ._errors import FitsError
+from ._header import Header, integer, number
+from ._limits import MAX_ARRAY_AXES, MAX_EMPTY_ROWS, MAX_ROW_BYTES, PIECE, padded
+from ._source import Source
+from ._structure import PIXEL_TYPES, axis_lengths, measure
+from ._values import decode, decode_heap, physical
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+_KIND_NAMES = {"TABLE": "an ASCII table", "GROUPS": "random groups"}
+
+
+class HDU:
+    """`kind` is 'IMAGE', 'BINTABLE', 'TABLE', 'GROUPS' or another XTENSION.
+
+    `offset`, `data_offset` and `end` are bytes in the file; `data_size` leaves out the padding.
+    """
+
+    def __init__(self, source: Source, index: int, header: Header, offset: int, data_offset: int) -> None:
+        self._source = source
+        self.index, self.header, self.offset, self.data_offset = index, header, offset, data_offset
+        self.name = ""
+        with self._naming_faults():
+            self.name = str(header.get("EXTNAME") or ("" if index else "PRIMARY"))
+            self.kind, self.data_size = measure(header, primary=index == 0)
+            # Kept apart from the header, which the caller may change.
+            self._axes, self._bitpix = axis_lengths(header), header["BITPIX"]
+        self.end = data_offset + padded(self.data_size)
+
+    @property
+    def place(self) -> str:
+        """This HDU in words, for messages."""
+        return f"HDU {self.index} ({self.name})" if self.name else f"HDU {self.index}"
+
+    @contextmanager
+    def _naming_faults(self) -> Iterator[None]:
+        try:
+            yield
+        except FitsError as error:
+            if error.place.startswith("HDU "):
+                raise
+            place = ", ".join(filter(None, (self.place, error.place)))
+            raise FitsError(error.cause, error.offset, place) from None
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        if self.kind != "BINTABLE":
+            raise FitsError("it is not a binary table", self.offset, self.place)
+        return self._columns
+
+    @cached_property
+    def _columns(self) -> tuple[Column, ...]:
+        with self._naming_faults():
+            return read_columns(self.header)
+
+    @cached_property
+    def dtype(self) -> np.dtype[Any]:
+        """One row of a binary table, as stored."""
+        total = sum(column.width for column in self.columns)
+        width, rows = self._axes
+        if total != width:
+            cause = f"NAXIS1 is {width}, but the columns add up to {total} bytes"
+        elif width > MAX_ROW_BYTES:
+            cause = f"rows of {width} bytes are above the limit of {MAX_ROW_BYTES}"
+        elif width == 0 and rows > MAX_EMPTY_ROWS:
+            cause = f"{rows} rows of no width are above the limit of {MAX_EMPTY_ROWS}"
+        else:
+            return row_dtype(self.columns)
+        raise FitsError(cause, self.header.offset_of("NAXIS1"), self.place)
+
+    def _shortfall(self) -> FitsError | None:
+        missing = self.data_offset + self.data_size - self._source.size
+        if missing <= 0:
+            return None
+        cause = f"the file is cut short: the data need {missing} more bytes"
+        return FitsError(cause, self._source.size, self.place)
+
+    def _view(self, start: int, size: int) -> NDArray[np.uint8]:
+        if self.data_offset + start + size > self._source.size and (error := self._shortfall()):
+            raise error
+        return self._source.view(self.data_offset + start, size)
+
+    def rows(self, start: int = 0, stop: int | None = None) -> NDArray[Any]:
+        """Some rows of a binary table as stored. Unlike `data[start:stop]`, it never touches the others."""
+        dtype = self.dtype
+        span = range(self._axes[1])[start:stop]
+        if not span or not dtype.itemsize:
+            return np.zeros(len(span), dtype)
+        return self._view(span.start * dtype.itemsize, len(span) * dtype.itemsize).view(dtype)
+
+    @property
+    def data(self) -> Any:
+        """A binary table's rows or an image's pixels as stored: big-endian, read-only. None if there is none."""
+        if self.kind == "BINTABLE":
+            return self.rows()
+        if not self._axes or (self.kind == "GROUPS" and not self.data_size):
+            return None
+        if self.kind != "IMAGE":
+            what = _KIND_NAMES.get(self.kind, f"an extension of type {self.kind}")
+            raise FitsError(f"it holds {what}, which can be listed and copied but not read", self.offset, self.place)
+        if len(self._axes) > MAX_ARRAY_AXES or math.prod(n or 1 for n in self._axes) >= 1 << 59:
+            cause = f"the image is above the limit of {MAX_ARRAY_AXES} axes, or too large for numpy"
+            raise FitsError(cause, self.offset, self.place)
+        pixel = np.dtype(PIXEL_TYPES[self._bitpix])
+        return self._view(0, math.prod(self._axes) * pixel.itemsize).view(pixel).reshape(self._axes[::-1])
+
+    def pixels(self) -> NDArray[Any]:
+        """An image's physical values: native order, BSCALE and BZERO applied, BLANK masked."""
+        if self.kind == "BINTABLE" or (stored := self.data) is None:
+            raise FitsError("it holds no image", self.offset, self.place)
+        with self._naming_faults():
+            blank = self.header.get("BLANK")
+            scale, zero = number(self.header, "BSCALE", 1), number(self.header, "BZERO", 0)
+        return physical(stored, scale, zero, blank if type(blank) is int else None)
+
+    def column(self, key: str | int, start: int = 0, stop: int | None = None, *, flat: bool = False) -> NDArray[Any]:
+        """A column's physical values, by name or index: native order, scaled, shaped, str, bool.
+
+        Nulls are masked. With `flat`, TDIM is ignored and numbers come as (row, repeat).
+        """
+        index = self._column_index(key)
+        column, rows = self.columns[index], np.asarray(self.rows(start, stop))
+        at = sum(earlier.width for earlier in self.columns[:index])
+        every = rows.view(np.uint8) if rows.nbytes else np.zeros(0, np.uint8)
+        octets = every.reshape(len(rows), rows.itemsize)[:, at : at + column.width]
+        heap = self._heap() if column.code in "PQ" else None
+        try:
+            return decode(column, octets, flat) if heap is None else decode_heap(column, octets, heap)
+        except ValueError as error:
+            place = f"{self.place}, column {column.name or index + 1}"
+            raise FitsError(str(error), self.data_offset + at, place) from None
+
+    def _column_index(self, key: str | int) -> int:
+        if not isinstance(key, str):
+            return range(len(self.columns))[key]
+        names = field_names(self.columns)
+        if key in names:
+            return names.index(key)
+        for index, name in enumerate(names):
+            if name.upper() == key.upper():
+                return index
+        raise KeyError(f"{self.place!a} has no column {key!r}; it has {names!a}")
+
+    def _heap(self) -> NDArray[np.uint8]:
+        table = math.prod(self._axes)
+        with self._naming_faults():
+            start = integer(self.header, "THEAP", table, self.data_size, default=table)
+        return np.asarray(self._view(start, self.data_size - start))
+
+    def _pieces(self, start: int, stop: int) -> Iterator[bytes]:
+        if error := self._shortfall():
+            raise error
+        for at in range(start, min(stop, self._source.size), PIECE):
+            yield self._source.read(at, min(PIECE, stop - at))
+
+    def _sum(self) -> Checksum:
+        total = Checksum()
+        for piece in self._pieces(self.data_offset, self.end):
+            total.update(piece)
+        return total
+
+    def verify(self) -> bool:
+        """Raise FitsError if CHECKSUM or DATASUM is wrong. Returns whether the header has either."""
+        with self._naming_faults():
+            if self.header.get("CHECKSUM") in (None, "") and self.header.get("DATASUM") in (None, ""):
+                return False
+            faults = self._sum()._faults(self.header, b"".join(self._pieces(self.offset, self.data_offset)))
+        if faults:
+            raise FitsError("; ".join(faults), self.offset, self.place)
+        return True
+
+    def __repr__(self) -> str:
+        return f"<{self.place!a}: {self.kind!a}, {self.data_size} bytes>"

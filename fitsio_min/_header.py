@@ -1,0 +1,191 @@
+"""A header: cards in order, parsed only when they are looked at."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from ._cards import COMMENTARY, Card, continues, keyword_of, parse
+from ._errors import FitsError
+from ._limits import BLOCK, CARD, padded
+
+_BLANK = " " * CARD
+_END = b"END     "
+
+Cards = Mapping[str, Any] | Iterable[Card | tuple[Any, ...]]
+
+
+def find_end(data: bytes, start: int = 0) -> int:
+    """The offset of the END card, or -1."""
+    at = data.find(_END, start)
+    while at >= 0 and at % CARD:
+        at = data.find(_END, at + -at % CARD)
+    return at
+
+
+class Header:
+    """Cards by keyword and in order. A repeated keyword gives its first value; `values` gives all.
+
+    `cards` is a mapping, or holds Card objects or (keyword, value[, comment]) tuples.
+    """
+
+    def __init__(self, cards: Cards = ()) -> None:
+        self._images: list[str] = []
+        self._index: dict[str, int] | None = None
+        self._ending = b""  # END and its padding as they were read
+        self._offset = 0
+        self.extend(cards)
+
+    @classmethod
+    def from_bytes(cls, data: bytes, offset: int = 0) -> Header:
+        """Parse the header that starts `data`. `offset` is its place in the file, for errors."""
+        end = find_end(data)
+        if end < 0:
+            raise FitsError("the header has no END card", offset)
+        text = data[:end].decode("latin-1")  # keeps every byte, legal or not
+        header = cls()
+        header._images = [text[at : at + CARD] for at in range(0, end, CARD)]
+        if "CONTINUE" in text:
+            header._images = _join_continued(header._images)
+        header._ending = data[end : padded(end + CARD)]
+        header._offset = offset
+        return header
+
+    def to_bytes(self) -> bytes:
+        """Whole blocks, END included. Cards that were read and not changed come out as they came in."""
+        body = "".join(self._images).encode("latin-1")
+        if self._ending and (len(body) + len(self._ending)) % BLOCK == 0:
+            return body + self._ending
+        return (body + _END).ljust(padded(len(body) + CARD))
+
+    def copy(self) -> Header:
+        other = Header()
+        other._images, other._ending, other._offset = list(self._images), self._ending, self._offset
+        return other
+
+    @property
+    def cards(self) -> list[Card]:
+        cards, offset = [], self._offset
+        for image in self._images:
+            cards.append(Card._read(image, offset))
+            offset += len(image)
+        return cards
+
+    def _find(self, keyword: str) -> int | None:
+        if self._index is None:
+            self._index = {keyword_of(self._images[i]): i for i in reversed(range(len(self._images)))}
+        return self._index.get(keyword.upper().removeprefix("HIERARCH "))
+
+    def offset_of(self, keyword: str) -> int:
+        """Where the card lies in the file that the header came from; the header's start if it is absent."""
+        return self._offset + sum(map(len, self._images[: self._find(keyword) or 0]))
+
+    def __getitem__(self, keyword: str) -> Any:
+        at = self._find(keyword)
+        if at is None:
+            raise KeyError(keyword)
+        try:
+            return parse(self._images[at])[0]
+        except ValueError as error:
+            raise FitsError(str(error), self.offset_of(keyword), f"card {keyword}") from None
+
+    def get(self, keyword: str, default: Any = None) -> Any:
+        return default if self._find(keyword) is None else self[keyword]
+
+    def values(self, keyword: str) -> list[Any]:
+        """The value of every card with this keyword, such as each HISTORY line."""
+        return [card.value for card in self.cards if card.keyword == keyword.upper()]
+
+    def __contains__(self, keyword: object) -> bool:
+        return isinstance(keyword, str) and self._find(keyword) is not None
+
+    def __iter__(self) -> Iterator[str]:
+        return map(keyword_of, self._images)
+
+    def __len__(self) -> int:
+        return len(self._images)
+
+    def __setitem__(self, keyword: str, value: Any) -> None:
+        self.set(keyword, value)
+
+    def set(self, keyword: str, value: Any, comment: str | None = None) -> None:
+        """Change a keyword, with its repeats, or add it. COMMENT and HISTORY are always added."""
+        keyword = keyword.upper()
+        if keyword in COMMENTARY or keyword not in self:
+            self.extend([Card(keyword, value, comment or "")])
+            return
+        for at, image in enumerate(self._images):
+            if keyword_of(image) == keyword:
+                kept = _legal_comment(image) if comment is None else comment
+                self._images[at] = Card(keyword, value, kept).image
+
+    def __delitem__(self, keyword: str) -> None:
+        if keyword not in self:
+            raise KeyError(keyword)
+        self._images = [image for image in self._images if keyword_of(image) != keyword.upper()]
+        self._index = None
+
+    def extend(self, cards: Cards) -> None:
+        """Add cards at the end. They use up the blank cards that stand there, which are reserved room."""
+        if isinstance(cards, Header):
+            cards = cards.cards
+        new: list[str] = []
+        for item in cards.items() if isinstance(cards, Mapping) else cards:
+            card = item if isinstance(item, Card) else Card(*item)
+            if card.keyword in COMMENTARY:
+                new += [card.image[at : at + CARD] for at in range(0, len(card.image), CARD)]
+            else:
+                new.append(card.image)
+        room = 0
+        while new and self._images and self._images[-1] == _BLANK:
+            self._images.pop()
+            room += 1
+        self._images += new + [_BLANK] * (room - sum(map(len, new)) // CARD)
+        self._index = None
+
+    def __repr__(self) -> str:
+        return f"<Header of {len(self)} cards>"
+
+
+def _join_continued(lines: list[str]) -> list[str]:
+    groups: list[list[str]] = []
+    for line in lines:
+        joins = groups and line.startswith("CONTINUE") and continues(groups[-1][-1])
+        if joins and not groups[-1][0].startswith("CONTINUE"):
+            groups[-1].append(line)
+        else:
+            groups.append([line])
+    return ["".join(group) for group in groups]
+
+
+def _legal_comment(image: str) -> str:
+    """The comment to keep when a card gets a new value: none if the old card is damaged."""
+    try:
+        comment = parse(image)[1]
+    except ValueError:
+        return ""
+    return comment if comment.isascii() and comment.isprintable() else ""
+
+
+def integer(header: Header, keyword: str, low: int, high: int | None = None, default: int | None = None) -> int:
+    """A structural keyword, checked before anything is sized by it."""
+    value = header.get(keyword, default)
+    if type(value) is not int:
+        cause = "is missing" if keyword not in header else f"must be an integer, not {value!r}"
+    elif value < low:
+        cause = f"is {value}, below the least allowed, {low}"
+    elif high is not None and value > high:
+        cause = f"is {value}, above the limit of {high}"
+    else:
+        return value
+    raise FitsError(f"{keyword} {cause}", header.offset_of(keyword))
+
+
+def number(header: Header, keyword: str, default: float) -> float:
+    """A scale or offset. An integer stays one, since 2**63 must not be rounded."""
+    value = header.get(keyword)
+    if value is None:
+        return default
+    if isinstance(value, bool) or not isinstance(value, (int, float)):
+        raise FitsError(f"{keyword} must be a number, not {value!r}", header.offset_of(keyword))
+    return value

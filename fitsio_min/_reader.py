@@ -1,0 +1,102 @@
+"""Opening a file: a walk over its headers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from ._errors import FitsError
+from ._hdu import HDU
+from ._header import Header, find_end
+from ._limits import BLOCK, CARD, MAX_HEADER_BYTES, padded
+from ._source import Openable, Source
+
+
+class File:
+    """The HDUs of a file, by index, by name, or by name and EXTVER.
+
+    `size` is the file's length once any gzip is undone, and `trailing` the bytes after the last HDU.
+    `fault` is what stopped a walk that was not strict.
+    """
+
+    def __init__(self, source: Openable, *, strict: bool = True) -> None:
+        self._source = Source(source)
+        self._hdus: list[HDU] = []
+        self.size, self.compressed = self._source.size, self._source.compressed
+        self.fault: FitsError | None = None
+        try:
+            self._walk()
+        except BaseException as error:
+            if strict or not self._hdus or not isinstance(error, FitsError):
+                self.close()
+                raise
+            self.fault = error
+        self.trailing = max(0, self.size - self._hdus[-1].end)
+
+    def _walk(self) -> None:
+        if self._source.read(0, 9) != b"SIMPLE  =":
+            cause = "this is not a FITS file: it does not start with SIMPLE" if self.size else "the file is empty"
+            raise FitsError(cause)
+        offset = 0
+        while True:
+            raw = self._read_header(offset)
+            hdu = HDU(self._source, len(self._hdus), Header.from_bytes(raw, offset), offset, offset + len(raw))
+            self._hdus.append(hdu)
+            if error := hdu._shortfall():
+                raise error
+            offset = hdu.end
+            # Anything else after an HDU is allowed, as "special records" (standard, 3.5).
+            start = self._source.read(offset, 8)
+            if not start or not b"XTENSION".startswith(start):
+                return
+
+    def _read_header(self, offset: int) -> bytes:
+        place, raw = f"HDU {len(self._hdus)}", b""
+        while len(raw) < MAX_HEADER_BYTES:
+            searched = len(raw)
+            wanted = min(max(4 * BLOCK, searched), MAX_HEADER_BYTES - searched)
+            raw += self._source.read(offset + searched, wanted)
+            end = find_end(raw, searched)
+            if end >= 0 and padded(end + CARD) <= len(raw):
+                return raw[: padded(end + CARD)]
+            if len(raw) < searched + wanted:
+                raise FitsError("the file is cut short inside a header", self.size, place)
+        raise FitsError(f"the header has no END within the limit of {MAX_HEADER_BYTES} bytes", offset, place)
+
+    def __len__(self) -> int:
+        return len(self._hdus)
+
+    def __iter__(self) -> Iterator[HDU]:
+        return iter(self._hdus)
+
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and any(hdu.name.upper() == name.upper() for hdu in self._hdus)
+
+    def __getitem__(self, key: int | str | tuple[str, int]) -> HDU:
+        if not isinstance(key, (str, tuple)):
+            return self._hdus[key]
+        name, version = (key, None) if isinstance(key, str) else key
+        for hdu in self._hdus:
+            if hdu.name.upper() == name.upper() and (version is None or hdu.header.get("EXTVER", 1) == version):
+                return hdu
+        raise KeyError(f"the file has no HDU {key!r}")
+
+    def read_bytes(self, offset: int, size: int) -> bytes:
+        """Bytes of the file as they are; fewer at its end."""
+        return self._source.read(offset, size)
+
+    def close(self) -> None:
+        self._source.close()
+
+    def __enter__(self) -> File:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+def open(source: Openable, *, strict: bool = True) -> File:
+    """Open a path, a binary file object or bytes, plain or gzip. Only the headers are read.
+
+    Unless `strict`, a file that is damaged after its primary header opens with the HDUs up to the damage.
+    """
+    return File(source, strict=strict)

@@ -1,0 +1,115 @@
+"""Bytes by offset, from a path, a file object or memory, with gzip undone."""
+
+from __future__ import annotations
+
+import io
+import os
+import threading
+from contextlib import suppress
+from typing import IO, TYPE_CHECKING, Any
+
+import numpy as np
+
+from ._errors import FitsError
+from ._limits import FREE_GZIP_BYTES, MAX_GZIP_RATIO, PIECE
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+Openable = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[bytes]
+
+
+class Source:
+    """A file that this object opened is mapped; a caller's file object is read, and left open."""
+
+    def __init__(self, source: Openable) -> None:
+        self._whole: NDArray[np.uint8] | None = None
+        self._lock = threading.Lock()
+        self._owned = isinstance(source, (str, os.PathLike))
+        self._file: IO[bytes]
+        if isinstance(source, (str, os.PathLike)):
+            self._file = open(source, "rb", buffering=0)  # noqa: SIM115
+        elif isinstance(source, (bytes, bytearray, memoryview)):
+            content = bytes(source)
+            self._file, self._whole = io.BytesIO(content), np.frombuffer(content, np.uint8)
+        elif hasattr(source, "read") and not isinstance(source, io.TextIOBase):
+            self._file = source
+        else:
+            raise TypeError(f"expected a path, a binary file or bytes, not {type(source).__name__}")
+        self.closed = False
+        try:
+            if not self._file.seekable():
+                self._spool(self._file, compressed=False)
+            self.size = self._file.seek(0, os.SEEK_END)
+            self.compressed = self.read(0, 2) == b"\x1f\x8b"
+            if self.compressed:
+                self._unzip()
+        except BaseException:
+            self.close()
+            raise
+
+    def _unzip(self) -> None:
+        import gzip
+        import zlib
+
+        self._file.seek(0)
+        try:
+            self._spool(gzip.GzipFile(fileobj=self._file, mode="rb"), compressed=True)
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise FitsError(f"the gzip stream is damaged ({error})", self._file.tell()) from None
+        self.size = self._file.tell()
+
+    def _spool(self, stream: Any, compressed: bool) -> None:
+        """Move a stream to a temporary file, which can be sought and mapped in bounded memory."""
+        import tempfile
+
+        spool = tempfile.TemporaryFile()  # noqa: SIM115
+        try:
+            while piece := stream.read(PIECE):
+                spool.write(piece)
+                if compressed and spool.tell() > max(FREE_GZIP_BYTES, MAX_GZIP_RATIO * self._file.tell()):
+                    cause = f"the gzip stream expands past the limit of {MAX_GZIP_RATIO} to 1; unpack it first"
+                    raise FitsError(cause, self._file.tell())
+            spool.flush()
+        except BaseException:
+            spool.close()
+            raise
+        if self._owned:
+            self._file.close()
+        self._file, self._owned, self._whole = spool, True, None
+
+    def _require_open(self) -> None:
+        if self.closed:
+            raise ValueError("the file is closed")
+
+    def read(self, offset: int, size: int) -> bytes:
+        """Up to `size` bytes: fewer only at the end of the file."""
+        self._require_open()
+        size = min(size, self.size - offset)
+        if size <= 0:
+            return b""
+        with self._lock:
+            self._file.seek(offset)
+            data = self._file.read(size)
+            while len(data) < size:
+                more = self._file.read(size - len(data))
+                if not more:
+                    raise FitsError("the file became shorter while it was open", offset + len(data))
+                data += more
+        return data
+
+    def view(self, offset: int, size: int) -> NDArray[np.uint8]:
+        """The bytes as a read-only array, which stays valid after `close`."""
+        self._require_open()
+        if self._whole is None and self._owned:
+            # With a 32-bit address space, or a file system that cannot map, it is read instead.
+            with suppress(OSError, OverflowError, ValueError):
+                self._whole = np.memmap(self._file, np.uint8, "r", shape=(self.size,))
+        if self._whole is None:
+            return np.frombuffer(self.read(offset, size), np.uint8)
+        return self._whole[offset : offset + size]
+
+    def close(self) -> None:
+        self.closed, self._whole = True, None
+        if self._owned:
+            self._file.close()

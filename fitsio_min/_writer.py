@@ -1,0 +1,202 @@
+"""Writing a file from front to back."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import IO, TYPE_CHECKING, Any
+
+import numpy as np
+
+from ._checksum import Checksum
+from ._columns import Column, row_dtype
+from ._hdu import HDU
+from ._header import Cards, Header
+from ._limits import BLOCK, PIECE
+from ._structure import PIXEL_TYPES, image_header, measure, primary_header, table_header
+from ._values import encode_rows, flip_sign, sign_offset
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+
+class Writer:
+    """Writes HDUs in order to a path or a seekable binary file. A file is overwritten only if asked.
+
+    With `checksum`, every new HDU gets CHECKSUM and DATASUM. If a table comes first, an empty primary
+    HDU is put before it.
+    """
+
+    def __init__(
+        self, target: str | os.PathLike[str] | IO[bytes], *, overwrite: bool = False, checksum: bool = False
+    ) -> None:
+        self._owned = isinstance(target, (str, os.PathLike))
+        if isinstance(target, (str, os.PathLike)):
+            target = open(target, "wb" if overwrite else "xb")  # noqa: SIM115
+        self._file: IO[bytes] = target
+        self._checksum = checksum
+        self._count = 0
+        self._open: TableAppender | None = None
+        self._stopped = ""
+
+    def _write(self, data: Any) -> None:
+        if self._stopped:
+            raise ValueError(f"the writer {self._stopped}")
+        view = memoryview(data)
+        self._stopped = "has failed"  # and stays so unless every byte goes out
+        while view:
+            view = view[self._file.write(view) :]
+        self._stopped = ""
+
+    def _begin(self, header: Header, checksum: bool | None = None) -> TableAppender:
+        """Start the next HDU, after finishing the one before."""
+        if self._open:
+            self._open.close()
+        if self._count == 0 and "SIMPLE" not in header:
+            self.write_primary()
+        elif self._count and "XTENSION" not in header:
+            raise ValueError("a primary HDU must come first in the file")
+        self._open = TableAppender(self, header, self._checksum if checksum is None else checksum)
+        self._count += 1
+        return self._open
+
+    def write_primary(self, cards: Cards = (), *, groups: bool = False) -> None:
+        """A primary HDU with no data; see `primary_header`."""
+        self._begin(primary_header(cards, groups=groups)).close()
+
+    def write_image(self, pixels: Any, cards: Cards = ()) -> None:
+        """An image of physical values: the primary HDU if it comes first, or else an extension."""
+        pixels = np.asarray(pixels)
+        kind, size = pixels.dtype.kind, pixels.dtype.itemsize
+        bitpix = -8 * size if kind == "f" else 8 * size
+        if kind not in "iuf" or bitpix not in PIXEL_TYPES or not pixels.ndim:
+            raise ValueError(f"a FITS image cannot hold {pixels.ndim}-dimensional {pixels.dtype}")
+        stored = np.dtype(PIXEL_TYPES[bitpix])
+        own = [card for card in Header(cards).cards if card.keyword not in ("BSCALE", "BZERO")]
+        offset = [("BSCALE", 1), ("BZERO", sign_offset(stored))] if stored.kind != kind else []
+        unit = self._begin(image_header(bitpix, pixels.shape, self._count == 0, [*offset, *own]))
+        for at in range(0, pixels.size, PIECE):
+            piece = pixels.flat[at : at + PIECE]
+            unit._add((flip_sign(piece) if offset else piece).astype(stored).view(np.uint8))
+        unit.close()
+
+    def write_table(
+        self, columns: Sequence[Column], values: Mapping[str, Any] | NDArray[Any], cards: Cards = ()
+    ) -> None:
+        """A whole binary table, from physical values by column name."""
+        rows = encode_rows(columns, values)
+        with self.begin_table(columns, cards) as table:
+            table.append_stored(rows)
+
+    def begin_table(self, columns: Sequence[Column], cards: Cards = ()) -> TableAppender:
+        """Start a binary table whose rows are appended; the next HDU or `close` finishes it."""
+        table = self._begin(table_header(columns, 0, cards))
+        table._columns = tuple(columns)
+        return table
+
+    def begin_like(self, hdu: HDU, header: Header | None = None) -> TableAppender:
+        """Start a table with the columns and the very cards of one that was read, or with `header`."""
+        if hdu.header.get("PCOUNT"):
+            raise ValueError(f"{hdu.place!a} has a heap, so it can only be copied whole")
+        columns = hdu.columns
+        header = (header or hdu.header).copy()
+        table = self._begin(header, self._checksum or "CHECKSUM" in header or "DATASUM" in header)
+        table._columns = columns
+        return table
+
+    def copy(self, hdu: HDU) -> None:
+        """Copy an HDU of any kind. It stays byte for byte unless its header has been changed.
+
+        A changed header's checksums are brought up to date, provided that they were true before.
+        """
+        if measure(hdu.header, hdu.index == 0) != (hdu.kind, hdu.data_size):
+            raise ValueError(f"the header of {hdu.place!a} no longer describes its data")
+        original = b"".join(hdu._pieces(hdu.offset, hdu.data_offset))
+        changed = hdu.header.to_bytes() != original
+        stamp = (self._checksum and "CHECKSUM" not in hdu.header) or (changed and hdu.header.get("CHECKSUM"))
+        if stamp:
+            as_read = Header.from_bytes(original, hdu.offset)
+            HDU(hdu._source, hdu.index, as_read, hdu.offset, hdu.data_offset).verify()
+        unit = self._begin(hdu.header.copy(), bool(stamp))
+        unit._fill = b" " if hdu.kind == "TABLE" else b"\0"
+        for piece in hdu._pieces(hdu.data_offset, hdu.end):
+            unit._add(piece)
+        unit.close()
+
+    def close(self) -> None:
+        try:
+            if not self._stopped:
+                if self._count == 0:
+                    self.write_primary()
+                if self._open:
+                    self._open.close()
+                self._file.flush()
+        finally:
+            self._stopped = "is closed"
+            if self._owned:
+                self._file.close()
+
+    def __enter__(self) -> Writer:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+class TableAppender:
+    """The HDU being written. NAXIS2 and the checksums are put right when it is closed."""
+
+    def __init__(self, writer: Writer, header: Header, checksum: bool) -> None:
+        self._writer, self._header = writer, header
+        self._columns: tuple[Column, ...] | None = None
+        self._sum = Checksum() if checksum else None
+        self._size = 0
+        self._fill = b"\0"
+        self.rows = 0
+        if checksum:
+            Checksum.reserve(header)
+        self._written = header.to_bytes()
+        writer._write(self._written)
+        self._offset = writer._file.tell() - len(self._written)
+
+    def append(self, values: Mapping[str, Any] | NDArray[Any]) -> None:
+        """Add rows, from physical values by column name. Bad values add nothing."""
+        self.append_stored(encode_rows(self._columns or (), values))
+
+    def append_stored(self, rows: NDArray[Any]) -> None:
+        """Add rows that already have the table's stored dtype."""
+        if rows.dtype != row_dtype(self._columns or ()) or rows.ndim != 1:
+            raise ValueError(f"the rows must be a 1-dimensional array of {row_dtype(self._columns or ())}")
+        self._add(np.ascontiguousarray(rows).view(np.uint8) if rows.nbytes else b"")
+        self.rows += len(rows)
+
+    def _add(self, data: Any) -> None:
+        if self._writer._open is not self:
+            raise ValueError("the table is closed")
+        self._writer._write(data)
+        self._size += len(data)
+        if self._sum:
+            self._sum.update(data)
+
+    def close(self) -> None:
+        writer = self._writer
+        if writer._open is not self or writer._stopped:
+            return
+        self._add(self._fill * (-self._size % BLOCK))
+        writer._open = None
+        if self._columns is not None and self._header["NAXIS2"] != self.rows:
+            self._header["NAXIS2"] = self.rows
+        if self._sum:
+            self._sum.stamp(self._header)
+        final = self._header.to_bytes()
+        if final != self._written:
+            end = writer._file.tell()
+            writer._file.seek(self._offset)
+            writer._write(final)
+            writer._file.seek(end)
+
+    def __enter__(self) -> TableAppender:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
