@@ -1,0 +1,14 @@
+"""Type names shared by all layers."""
+
+import os
+from typing import IO, TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+if TYPE_CHECKING:
+    Values: TypeAlias = np.ndarray[Any, np.dtype[Any]]
+else:
+    Values = np.ndarray
+
+Path: TypeAlias = str | os.PathLike[str]
+Openable: TypeAlias = Path | bytes | IO[bytes]

@@ -1,0 +1,19 @@
+"""How a table is declared: one dataclass drives its dtype, cards, reading, checking, test data and docs."""
+
+from ._fields import Dimension, column, dropped, keyword, like, second, series
+from ._record import Record, record
+from ._table import Table, table
+
+__all__ = [
+    "Dimension",
+    "Record",
+    "Table",
+    "column",
+    "dropped",
+    "keyword",
+    "like",
+    "record",
+    "second",
+    "series",
+    "table",
+]

@@ -1,0 +1,188 @@
+"""A declaration of keywords: a primary header, or the header half of a table."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import re
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from .._fits import fits
+from ._fields import Dimension, KeywordSpec, SeriesSpec, specs
+
+if TYPE_CHECKING:
+    from typing_extensions import Self, dataclass_transform
+else:
+
+    def dataclass_transform(**_: Any) -> Callable[[Any], Any]:
+        return lambda decorator: decorator
+
+
+__all__ = ["KeywordReader", "Problem", "Record", "dataclass_transform", "record"]
+
+_Class = TypeVar("_Class", bound=type)
+_MAX_SERIES = 28
+_STRUCTURE = (
+    r"SIMPLE|XTENSION|BITPIX|NAXIS\d*|EXTEND|GROUPS|[PG]COUNT|TFIELDS|THEAP|EXTNAME|CHECKSUM|DATASUM|LONGSTRN"
+    r"|T(TYPE|FORM|UNIT|DIM|SCAL|ZERO|NULL|MATX)\d+"
+)
+
+
+class Problem(NamedTuple):
+    """How a header departs from its declaration. A reader stops at a fatal one; the checker reports all."""
+
+    code: str
+    message: str
+    part: str  # 'card X' or 'column X'
+    offset: int
+    fatal: bool
+
+    def error(self, place: str) -> fits.FitsError:
+        return fits.FitsError(self.message, self.offset, ", ".join(filter(None, (place, self.part))))
+
+
+@dataclass_transform(kw_only_default=True)
+def record(declaration: _Class) -> _Class:
+    """Make a subclass of `Record` into a declaration."""
+    dataclasses.dataclass(kw_only=True, eq=False, repr=False)(declaration)
+    return declaration
+
+
+@record
+class Record:
+    """Keywords as fields. `extra_cards` holds the cards that the declaration does not know."""
+
+    extra_cards: tuple[fits.Card, ...] = ()
+
+    @classmethod
+    def read(cls, hdu: fits.HDU) -> Self:
+        """From an HDU's header, tolerantly."""
+        reader = KeywordReader(cls, hdu.header)
+        reader.raise_fatal(hdu.place)
+        return cls(**reader.values, extra_cards=reader.extra_cards())
+
+    def cards(self) -> list[fits.Card]:
+        """The keywords in their declared order, strictly, and then the extra cards."""
+        return self._cards({})
+
+    def _cards(self, column_numbers: Mapping[str, int]) -> list[fits.Card]:
+        cards = []
+        for field, spec in specs(self).items():
+            value = getattr(self, field)
+            if isinstance(spec, SeriesSpec):
+                cards.append(fits.Card(spec.name, len(value or ()), spec.meaning))
+                for number, item in enumerate(value or (), 1):
+                    cards += [_card(m, f"{m.name}{number}", v) for m, v in zip(spec.members, item, strict=True)]
+            elif isinstance(spec, KeywordSpec) and not (value is None and spec.optional):
+                cards.append(_card(spec, f"{spec.name}{column_numbers.get(spec.of_column, '')}", value))
+        own = {card.keyword for card in cards}
+        return cards + [card for card in self.extra_cards if card.keyword not in own]
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}>"
+
+
+def _card(spec: KeywordSpec, name: str, value: Any) -> fits.Card:
+    if value is None:
+        raise ValueError(f"keyword {name} ({spec.meaning}) needs a value")
+    typed = coerce(spec.type, value)
+    if typed is None:
+        raise ValueError(f"keyword {name} must be of type {spec.type.__name__}, not {value!r}")
+    if spec.choices and typed not in spec.choices:
+        raise ValueError(f"keyword {name} must be one of {spec.choices}, not {value!r}")
+    return fits.Card(name, typed, f"[{spec.unit}] {spec.meaning}" if spec.unit else spec.meaning)
+
+
+def coerce(kind: type, value: Any) -> Any:
+    """The value as that type if nothing is lost, or else None."""
+    value = value.item() if isinstance(value, np.generic) else value
+    if type(value) is kind:
+        return value
+    if kind is float and type(value) is int:
+        return float(value)
+    return int(value) if kind is int and type(value) is float and value.is_integer() else None
+
+
+def stated_sizes(declaration: Any, values: Mapping[str, Any]) -> dict[Dimension, int]:
+    """The dimensions' lengths, as far as these keyword values give them."""
+    sizes = {}
+    for field, spec in specs(declaration).items():
+        if isinstance(spec, (KeywordSpec, SeriesSpec)) and spec.size and values.get(field) is not None:
+            value = values[field]
+            sizes[spec.size] = math.prod(item[0] for item in value) if isinstance(spec, SeriesSpec) else value
+    return sizes
+
+
+class KeywordReader:
+    """A header matched with a declaration: `values` by field, and every problem on the way.
+
+    `fallback` gives values, by field, for keywords that the header lacks.
+    """
+
+    def __init__(self, declaration: Any, header: fits.Header, fallback: Mapping[str, Any] | None = None) -> None:
+        self.declaration, self.header = declaration, header
+        self.problems: list[Problem] = []
+        self.values: dict[str, Any] = {}
+        self._used: set[str] = set()
+        for field, spec in specs(declaration).items():
+            if isinstance(spec, SeriesSpec):
+                self.values[field] = self._series(spec)
+            elif isinstance(spec, KeywordSpec) and not spec.of_column:
+                self.values[field] = self._keyword(spec, "", (fallback or {}).get(field))
+
+    def _note(self, code: str, message: str, name: str, fatal: bool = False) -> None:
+        self.problems.append(Problem(code, message, f"card {name}", self.header.offset_of(name), fatal))
+
+    def _keyword(self, spec: KeywordSpec, suffix: str = "", fallback: Any = None) -> Any:
+        wanted = spec.name + suffix
+        name = next((n + suffix for n in (spec.name, *spec.aliases) if n + suffix in self.header), wanted)
+        try:
+            found = self.header.get(name)
+        except fits.FitsError as error:
+            self._note("keyword-type", error.cause, name, fatal=not spec.lenient)
+            return None
+        if found is None or (found == "" and spec.type is not str):
+            if not spec.optional:
+                self._note("keyword-missing", f"{wanted} is missing", wanted, spec.essential and fallback is None)
+            return spec.default if fallback is None else fallback
+        value = coerce(spec.type, found)
+        if value is None:
+            message = f"{name} must be of type {spec.type.__name__}, not {found!r}"
+            self._note("keyword-type", message, name, fatal=not spec.lenient and spec.type is not str)
+            if spec.type is not str:
+                return None
+            value = str(found)
+        self._used.add(name)
+        if name != wanted:
+            self._note("old-spelling", f"{name} is read as {wanted}", name)
+        if spec.size and not 0 <= value < 1 << 31:
+            self._note("keyword-value", f"{name} is {value}, which is no count of {spec.size.name}", name, True)
+            return None
+        if spec.choices and value not in spec.choices:
+            self._note("keyword-value", f"{name} is {value!r}, not one of {spec.choices}", name)
+        return value
+
+    def _series(self, spec: SeriesSpec) -> Any:
+        count = self._keyword(KeywordSpec(spec.name, int, spec.meaning))
+        if count is None:
+            return None
+        if not 0 <= count <= _MAX_SERIES:
+            self._note("keyword-value", f"{spec.name} is {count}; the limit is {_MAX_SERIES}", spec.name, True)
+            return None
+        items = [[self._keyword(member, str(n)) for member in spec.members] for n in range(1, count + 1)]
+        return None if any(None in item for item in items) else tuple(spec.item(*item) for item in items)
+
+    def raise_fatal(self, place: str) -> None:
+        for problem in self.problems:
+            if problem.fatal:
+                raise problem.error(place)
+
+    def extra_cards(self) -> tuple[fits.Card, ...]:
+        return tuple(
+            card
+            for card in self.header.cards
+            if card.keyword not in self._used and card.image.strip() and not re.fullmatch(_STRUCTURE, card.keyword)
+        )

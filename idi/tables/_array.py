@@ -1,0 +1,132 @@
+"""The tables that say what the visibilities mean: antennas, frequencies and sources."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..schema import Dimension, column, keyword, like, table
+from ._common import (
+    BANDS,
+    NAN,
+    IdiTable,
+    antenna_column,
+    array_column,
+    interval_column,
+    per_band,
+    setup_column,
+    time_column,
+)
+
+ORBIT = Dimension("orbital elements", "K")
+FEED_TERMS = Dimension("feed parameters", "C")
+
+
+@table("ARRAY_GEOMETRY", "64 + 8K")
+class ArrayGeometry(IdiTable):
+    """The antennas and the time system of one subarray, whose number is EXTVER."""
+
+    arrnam: str = like(IdiTable, "arrnam", optional=False, default="")
+    frame: str = keyword("FRAME", str, "Frame of the positions", default="GEOCENTRIC", choices=("GEOCENTRIC",))
+    arrayx: float = keyword("ARRAYX", float, "Array centre, x", unit="m", default=0.0)
+    arrayy: float = keyword("ARRAYY", float, "Array centre, y", unit="m", default=0.0)
+    arrayz: float = keyword("ARRAYZ", float, "Array centre, z", unit="m", default=0.0)
+    numorb: int = keyword("NUMORB", int, "Number of orbital elements", default=0, size=ORBIT, choices=(0, 6))
+    freq: float | None = keyword("FREQ", float, "The subarray's reference frequency", unit="Hz", optional=True)
+    timsys: str = keyword("TIMSYS", str, "Time system", default="UTC", aliases=("TIMESYS",), choices=("UTC", "IAT"))
+    gstia0: float = keyword("GSTIA0", float, "Sidereal time at 0h on RDATE", unit="deg", default=0.0)
+    degpdy: float = keyword(
+        "DEGPDY", float, "Earth's rotation in a day", unit="deg", default=360.9856449733, aliases=("DECPDY",)
+    )
+    ut1utc: float = keyword("UT1UTC", float, "UT1 - UTC", unit="s", default=0.0)
+    iatutc: float = keyword("IATUTC", float, "TAI - UTC", unit="s", default=0.0)
+    polarx: float = keyword("POLARX", float, "Polar motion, x", unit="arcsec", default=0.0)
+    polary: float = keyword("POLARY", float, "Polar motion, y", unit="arcsec", default=0.0)
+
+    anname: Any = column("ANNAME", "8A", "Antenna name", aliases=("ANNNAME",))
+    stabxyz: Any = column("STABXYZ", "3D", "Position relative to the array centre", unit="METERS")
+    derxyz: Any = column("DERXYZ", "3E", "Velocity", unit="METERS/SEC", default=0.0)
+    orbparm: Any = column("ORBPARM", "D", "a (m), e, i, node, perigee, mean anomaly (deg)", shape=(ORBIT,), default=NAN)
+    nosta: Any = column("NOSTA", "J", "Antenna number", other_codes="I")
+    mntsta: Any = column("MNTSTA", "J", "Mount: 0 alt-az, 1 equatorial, 2 orbiting, 3 X-Y, 4 and 5 Nasmyth", default=0)
+    staxof: Any = column("STAXOF", "3E", "Axis offset", unit="METERS", default=0.0)
+    diameter: Any = column("DIAMETER", "E", "Diameter", unit="METERS", optional=True)
+
+
+def _feed_parameters(feed: str) -> Any:
+    meaning, shape = f"Leakage or ellipse of feed {feed}", (BANDS, FEED_TERMS)
+    return column(f"POLCAL{feed}", "E", meaning, shape=shape, default=0.0, aliases=(f"POLC{feed}",))
+
+
+@table("ANTENNA", "38 + 8B + 8BC")
+class Antenna(IdiTable):
+    """The feeds of each antenna, for each frequency setup."""
+
+    nopcal: int = keyword("NOPCAL", int, "Parameters of each feed", default=0, size=FEED_TERMS, choices=(0, 2))
+    poltype: str | None = keyword("POLTYPE", str, "APPROX, X-Y LIN or ORI-ELP", optional=True)
+
+    time: Any = time_column(default=0.0)
+    time_interval: Any = interval_column(2.0)
+    anname: Any = column("ANNAME", "8A", "Antenna name", default="", aliases=("ANNNAME",))
+    antenna_no: Any = antenna_column()
+    array: Any = array_column()
+    freqid: Any = setup_column()
+    no_levels: Any = column("NO_LEVELS", "J", "Digitizer levels", default=1)
+    poltya: Any = column("POLTYA", "1A", "Feed A: R, L, X or Y", aliases=("POLYTYA",))
+    polaa: Any = per_band("POLAA", "E", "Orientation of feed A", unit="DEGREES", default=0.0, other_shapes=((),))
+    polcala: Any = _feed_parameters("A")
+    poltyb: Any = column("POLTYB", "1A", "Feed B: R, L, X or Y", default="", aliases=("POLYTYB",))
+    polab: Any = per_band("POLAB", "E", "Orientation of feed B", unit="DEGREES", default=0.0, other_shapes=((),))
+    polcalb: Any = _feed_parameters("B")
+    beamfwhm: Any = per_band("BEAMFWHM", "E", "Beam width over wavelength", unit="DEGREES/M", optional=True)
+
+
+@table("FREQUENCY", "4 + 20B")
+class Frequency(IdiTable):
+    """The bands of each frequency setup."""
+
+    freqid: Any = setup_column()
+    bandfreq: Any = per_band("BANDFREQ", "D", "Offset from the reference frequency", unit="HZ")
+    ch_width: Any = per_band("CH_WIDTH", "E", "Channel width", unit="HZ")
+    total_bandwidth: Any = per_band(
+        "TOTAL_BANDWIDTH", "E", "Width of the band", unit="HZ", default=NAN, other_shapes=((),)
+    )
+    sideband: Any = per_band("SIDEBAND", "J", "+1 upper, -1 lower", default=1)
+    bb_chan: Any = per_band("BB_CHAN", "J", "Baseband channel", optional=True)
+
+
+def _source_value(name: str, form: str, meaning: str, unit: str = "", **options: Any) -> Any:
+    return per_band(name, form, meaning, unit=unit, default=0.0, other_shapes=((),), **options)
+
+
+@table("SOURCE", "100 + 40B")
+class Source(IdiTable):
+    """The phase centres: a row for each source and frequency setup."""
+
+    source_id: Any = column("SOURCE_ID", "J", "Source number", aliases=("ID_NO.", "ID. NO.", "ID_NO", "SOURCE ID"))
+    source: Any = column("SOURCE", "16A", "Source name")
+    qual: Any = column("QUAL", "J", "Qualifier", default=0)
+    calcode: Any = column("CALCODE", "4A", "Calibrator code", default="")
+    freqid: Any = setup_column()
+    iflux: Any = _source_value("IFLUX", "E", "Stokes I flux density", "JY")
+    qflux: Any = _source_value("QFLUX", "E", "Stokes Q flux density", "JY")
+    uflux: Any = _source_value("UFLUX", "E", "Stokes U flux density", "JY")
+    vflux: Any = _source_value("VFLUX", "E", "Stokes V flux density", "JY")
+    alpha: Any = _source_value("ALPHA", "E", "Spectral index: S = S0 (f/f0)^alpha")
+    freqoff: Any = _source_value("FREQOFF", "E", "The source's own frequency offset", "HZ")
+    raepo: Any = column("RAEPO", "D", "Right ascension at the equinox", unit="DEGREES")
+    decepo: Any = column("DECEPO", "D", "Declination at the equinox", unit="DEGREES", aliases=("DECPO",))
+    equinox: Any = column("EQUINOX", "8A", "J2000 or 1950.0B", optional=True)
+    epoch: Any = column(
+        "EPOCH", "D", "Date of the position; the equinox if there is no EQUINOX", unit="YEARS", optional=True
+    )
+    raapp: Any = column("RAAPP", "D", "Apparent right ascension", unit="DEGREES", default=NAN, aliases=("RAPP",))
+    decapp: Any = column("DECAPP", "D", "Apparent declination", unit="DEGREES", default=NAN)
+    sysvel: Any = _source_value("SYSVEL", "D", "Systemic velocity", "METERS/SEC")
+    veltyp: Any = column("VELTYP", "8A", "LSR, BARYCENT, GEOCENTR or TOPOCENT", default="GEOCENTR")
+    veldef: Any = column("VELDEF", "8A", "RADIO or OPTICAL", default="OPTICAL")
+    restfreq: Any = _source_value("RESTFREQ", "D", "Rest frequency of the line", "HZ")
+    pmra: Any = column("PMRA", "D", "Proper motion in right ascension", unit="DEGREES/DAY", default=0.0)
+    pmdec: Any = column("PMDEC", "D", "Proper motion in declination", unit="DEGREES/DAY", default=0.0)
+    parallax: Any = column("PARALLAX", "E", "Parallax", unit="ARCSEC", default=0.0)
+    raobs: Any = column("RAOBS", "D", "Right ascension of the pointing", unit="DEGREES", optional=True)
+    decobs: Any = column("DECOBS", "D", "Declination of the pointing", unit="DEGREES", optional=True)
