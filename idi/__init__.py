@@ -1,0 +1,59 @@
+"""Write and read radio interferometer data in FITS-IDI, with numpy alone.
+
+The other formats are imported by name: `idi.lwda`, `idi.gbt`, `idi.almati` and `idi.lofar`.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from . import tables
+from ._fits import fits as _fits_layer
+from ._formats import open, recover
+from ._observation import Antenna, Array, Setup, Source
+from ._version import VERSION as __version__
+from ._warnings import CasaWarning, IdiWarning
+
+FitsError = _fits_layer.FitsError
+
+__all__ = [
+    "Antenna",
+    "Array",
+    "CasaWarning",
+    "File",
+    "FitsError",
+    "IdiWarning",
+    "Recovery",
+    "Setup",
+    "Source",
+    "View",
+    "Visibilities",
+    "Writer",
+    "__version__",
+    "open",
+    "recover",
+    "tables",
+]
+
+# These are imported at first use, so that a recorder does not pay for the reader, nor either for the tools.
+_LAZY = {
+    "File": "._read._view",
+    "Recovery": "._write._recover",
+    "View": "._read._view",
+    "Visibilities": "._read._visibilities",
+    "Writer": "._write._writer",
+}
+
+if _TYPE_CHECKING:
+    from ._read._view import File, View
+    from ._read._visibilities import Visibilities
+    from ._write._recover import Recovery
+    from ._write._writer import Writer
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(_import_module(_LAZY[name], __name__), name)
+
+    def __dir__() -> list[str]:
+        return __all__

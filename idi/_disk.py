@@ -1,0 +1,187 @@
+"""A locked file that is written at offsets, and that can be replaced in one step."""
+
+from __future__ import annotations
+
+import errno
+import os
+import stat
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from ._types import Path
+
+PIECE = 1 << 20
+_FLAGS = os.O_RDWR | getattr(os, "O_BINARY", 0)
+
+
+def part_path(path: str) -> str:
+    """Where a file is built before it gets its name."""
+    folder, name = os.path.split(path)
+    return os.path.join(folder, f".{name}.part")
+
+
+def remove(path: str) -> None:
+    with suppress(FileNotFoundError):
+        os.remove(path)
+
+
+def _lock(descriptor: int) -> bool:
+    """False if another writer holds the file. A file system without locks protects nothing, but still records."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            os.lseek(descriptor, 1 << 62, os.SEEK_SET)  # Windows locks block readers, so lock no real byte
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return error.errno not in (errno.EAGAIN, errno.EACCES)
+    return True
+
+
+class Disk:
+    """The operating system drops the lock with the process, so a crash leaves none behind."""
+
+    def __init__(self, path: Path, *, create: bool = False) -> None:
+        self.descriptor = -1
+        self.path = os.path.realpath(path)
+        flags = _FLAGS | (os.O_CREAT | getattr(os, "O_NOFOLLOW", 0) if create else 0)
+        self.descriptor = os.open(path, flags, 0o666)
+        try:
+            status = os.fstat(self.descriptor)
+            if not stat.S_ISREG(status.st_mode):
+                raise ValueError(f"{os.fspath(path)!r} is not a regular file")
+            # The holder may have replaced the file between our opening and our locking it.
+            if not _lock(self.descriptor) or not os.path.samestat(status, os.stat(path)):
+                raise BlockingIOError(errno.EAGAIN, "Another writer has the file open", os.fspath(path))
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def size(self) -> int:
+        return os.fstat(self.descriptor).st_size
+
+    def write(self, data: Any, offset: int) -> None:
+        """All of `data`, a buffer of bytes, however little each call takes."""
+        while len(data):
+            if hasattr(os, "pwrite"):
+                count = os.pwrite(self.descriptor, data, offset)
+            else:
+                os.lseek(self.descriptor, offset, os.SEEK_SET)
+                count = os.write(self.descriptor, data)
+            if count == len(data):
+                return
+            if count == 0:
+                raise OSError(errno.EIO, "The device accepts no more data")
+            data, offset = memoryview(data)[count:], offset + count
+
+    def read(self, offset: int, size: int) -> bytes:
+        """Fewer bytes only at the end of the file."""
+        os.lseek(self.descriptor, offset, os.SEEK_SET)
+        data = b""
+        while len(data) < size and (more := os.read(self.descriptor, size - len(data))):
+            data += more
+        return data
+
+    def pieces(self, start: int, stop: int) -> Iterator[bytes]:
+        for at in range(start, stop, PIECE):
+            yield self.read(at, min(PIECE, stop - at))
+
+    def copy_from(self, other: Disk, start: int, stop: int, offset: int) -> None:
+        for piece in other.pieces(start, stop):
+            self.write(piece, offset)
+            offset += len(piece)
+
+    def truncate(self, size: int) -> None:
+        if size != self.size:
+            os.ftruncate(self.descriptor, size)
+
+    def sync(self) -> None:
+        os.fsync(self.descriptor)
+
+    def sync_name(self) -> None:
+        """Make the file's name survive a power loss, where folders can be synced."""
+        with suppress(OSError):
+            folder = os.open(os.path.dirname(self.path), os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
+
+    def close(self) -> None:
+        descriptor, self.descriptor = self.descriptor, -1
+        if descriptor >= 0:
+            os.close(descriptor)
+
+    def __del__(self) -> None:
+        self.close()
+
+
+def claim(path: Path, overwrite: bool) -> Disk | None:
+    """Lock the file that is about to be replaced; None if there is none."""
+    if not os.path.exists(path):
+        if not os.path.isdir(os.path.dirname(os.path.realpath(path))):
+            raise FileNotFoundError(errno.ENOENT, "The folder does not exist", os.fspath(path))
+        return None
+    if os.path.isdir(path):
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), os.fspath(path))
+    if not overwrite:
+        raise FileExistsError(errno.EEXIST, "The file exists, and overwriting was not asked for", os.fspath(path))
+    return Disk(path)
+
+
+@contextmanager
+def replacing(path: Path, old: Disk | None) -> Iterator[Disk]:
+    """An empty file that takes the name `path` when the block ends well, and is removed when it does not.
+
+    `old` is the locked file that has the name now, and is closed on success. The new one stays open.
+    """
+    path = os.path.realpath(path)
+    new = Disk(part_path(path), create=True)
+    try:
+        new.truncate(0)
+        yield new
+        if old is None:
+            os.close(os.open(path, _FLAGS | os.O_CREAT | os.O_EXCL, 0o666))  # lose a race, not a file
+        else:
+            with suppress(OSError):
+                os.chmod(new.path, stat.S_IMODE(os.fstat(old.descriptor).st_mode))
+        _rename(new, path, old)
+    except BaseException:
+        new.close()
+        remove(part_path(path))
+        raise
+    if old:
+        old.close()
+
+
+def _rename(new: Disk, path: str, old: Disk | None) -> None:
+    if sys.platform == "win32":  # which cannot rename open files
+        for disk in filter(None, (new, old)):
+            disk.close()
+    os.replace(new.path, path)
+    new.path = path
+    if sys.platform == "win32":
+        new.descriptor = os.open(path, _FLAGS)
+        _lock(new.descriptor)
+
+
+@contextmanager
+def whole_output(path: Path, overwrite: bool) -> Iterator[str]:
+    """A scratch path to write to. It appears under `path` only when it is complete and on the disk."""
+    old = claim(path, overwrite)
+    try:
+        with replacing(path, old) as new:
+            yield new.path
+            if old:
+                new.sync()  # or a power loss could take the old file and the new one
+        new.close()
+    finally:
+        if old:
+            old.close()

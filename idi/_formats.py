@@ -1,0 +1,109 @@
+"""Recognising a file's format, and reaching that format's folder only when it is needed."""
+
+from __future__ import annotations
+
+import builtins
+import os
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
+from ._dialect import STANDARD, Dialect
+from ._fits import fits
+from ._types import Openable, Path
+
+if TYPE_CHECKING:
+    from ._read._view import File
+    from ._write._recover import Recovery
+
+TITLES = {
+    "idi": "FITS-IDI",
+    "lwda": "LWDA",
+    "gbt": "GBT LO1",
+    "almati": "ALMA Test Interferometer",
+    "lofar": "LOFAR",
+}
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+
+
+def is_hdf5(source: Openable) -> bool:
+    if isinstance(source, (str, os.PathLike)):
+        if not os.path.isfile(source):  # reading from a pipe would use its bytes up
+            return False
+        with builtins.open(source, "rb") as file:
+            return file.read(len(_HDF5)) == _HDF5
+    if isinstance(source, (bytes, bytearray, memoryview)):
+        return bytes(source[: len(_HDF5)]) == _HDF5
+    if not hasattr(source, "seekable") or not source.seekable():
+        return False
+    source.seek(0)
+    return source.read(len(_HDF5)) == _HDF5
+
+
+def identify(file: fits.File) -> str:
+    """The key in TITLES for a FITS file. What is not recognised counts as 'idi', whose reader says what it is."""
+    names = {hdu.name.upper() for hdu in file}
+    if any(name.startswith("ALMATI-") for name in names):
+        return "almati"
+    if names & {"LO1TBL", "LO1TABLE", "SOUVEL"}:
+        return "gbt"
+    return "lwda" if "LWDATYPE" in file[0].header else "idi"
+
+
+def identify_path(path: Path) -> str:
+    if is_hdf5(path):
+        return "lofar"
+    with fits.open(path, strict=False) as file:
+        return identify(file)
+
+
+def part(format: str, module: str) -> Any:
+    """A module of a format's folder, such as `part("gbt", "_check")`. A vendor may have deleted the folder."""
+    if not _present(format):
+        raise ImportError(f"this copy of the library lacks its {format} folder, which {TITLES[format]} files need")
+    return import_module(f".{format}.{module}", __package__)
+
+
+def _present(format: str) -> bool:
+    return find_spec(f"{__package__}.{format}") is not None
+
+
+def dialect_of(file: fits.File) -> Dialect:
+    """Without its folder, an LWDA file is still read, as the standard's tolerant reader takes it."""
+    dialect: Dialect = part("lwda", "_tables").DIALECT if identify(file) == "lwda" and _present("lwda") else STANDARD
+    return dialect
+
+
+def open(source: Openable, *, weight_type: str | None = None, correlator: str | None = None) -> File:
+    """Open a file of visibilities: a path, a binary file object or bytes, plain or gzip. Only headers are read.
+
+    `weight_type` and `correlator` replace the file's WEIGHTYP and CORRELAT, or what is assumed without them.
+    """
+    from ._read._fits_dataset import FitsDataset
+    from ._read._view import File
+
+    if is_hdf5(source):
+        opened: File = part("lofar", "_reader").open(source)
+        return opened
+    file = fits.open(source, strict=False)
+    try:
+        if (format := identify(file)) in ("gbt", "almati"):
+            raise fits.FitsError(f"this file is in the {TITLES[format]} format, not FITS-IDI; idi.{format} reads it")
+        return File(FitsDataset(file, dialect_of(file), weight_type, correlator))
+    except BaseException:
+        file.close()
+        raise
+
+
+def recover(path: Path) -> Recovery:
+    """Mend, in place, a recording that was stopped, or any writer's file that is cut short or miscounts its rows.
+
+    A sound file is not touched. It is safe to interrupt, and to run again.
+    """
+    from ._write._recover import recover
+
+    if is_hdf5(path):
+        raise fits.FitsError("this is an HDF5 file, and only FITS files can be recovered")
+    with fits.open(path, strict=False) as file:
+        dialect = part("lwda", "_tables").DIALECT if identify(file) == "lwda" else STANDARD
+    return recover(path, dialect)

@@ -1,0 +1,183 @@
+"""A FITS-IDI file, from any writer, as a dataset."""
+
+from __future__ import annotations
+
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .. import _state, tables
+from .._dialect import Dialect
+from .._fits import fits
+from .._types import Values
+from .._warnings import warn
+from ..schema._binding import Binding
+from ..sky import tai_minus_utc
+from ..sky._time import DAY, J2000_JD, SECOND, UNIX_JD, parse_date
+from ..tables._common import SHARED
+from ._dataset import Dataset
+from ._uv_table import UvTable
+
+_Table = TypeVar("_Table", bound=tables.IdiTable)
+
+VLBA_CORRELATORS = ("VLBA", "DIFX")
+WEIGHT_TYPES = ("NORMAL", "CORRELAT", "CORRTIME")
+
+
+def correlator_of(primary: tables.Primary) -> str:
+    """The standard reads a missing CORRELAT as 'VLBA', but others leave it out too, so more evidence is asked for."""
+    if primary.correlat:
+        return primary.correlat.strip().upper()
+    return "VLBA" if primary.fxcorver or "VLBA" in f"{primary.telescop} {primary.origin}".upper() else ""
+
+
+def require_idi(file: fits.File) -> None:
+    """Refuse other kinds of FITS file by their names."""
+    if file[0].kind == "GROUPS" and file[0].data_size:
+        raise fits.FitsError("this is a UVFITS file (random groups), not FITS-IDI")
+    if "AIPS UV" in file:
+        raise fits.FitsError("this is a UVFITS file in AIPS's table form, not FITS-IDI")
+    if "UV_DATA" not in file and not file.fault and not _state.state_of(file[0].header):
+        raise fits.FitsError("this is not a FITS-IDI file: it has no UV_DATA table")
+
+
+def _whole(file: fits.File) -> bool:
+    """Whether the file is complete. One that is not is only read as far as a flush has vouched for it."""
+    remedy = "`idi recover` mends it"
+    if _state.state_of(file[0].header):
+        rows = file["UV_DATA"].header["NAXIS2"] if "UV_DATA" in file else 0
+        flushed = rows or _state.state_of(file[0].header) & _state.SEALED
+        cause = "the file is unfinished: it is still being recorded, or its writer was stopped"
+        if file.fault or not flushed:
+            raise fits.FitsError(f"{cause}; {remedy}", file[0].header.offset_of(_state.KEYWORD), file[0].place)
+        warn(f"{cause}. Only the {rows} rows up to the last flush are read; {remedy}")
+        return False
+    if fault := file.fault:
+        cut_short = fault.offset == file.size
+        raise fits.FitsError(f"{fault.cause}; {remedy}" if cut_short else fault.cause, fault.offset, fault.place)
+    last = file[len(file) - 1]
+    beyond = last.data_offset + last.data_size
+    if file.read_bytes(beyond, last.end - beyond + fits.BLOCK).strip(b"\0 "):
+        warn(f"{file.size - beyond} bytes follow the data of {last.place}; if NAXIS2 is stale, {remedy}")
+        return False
+    return True
+
+
+class FitsDataset(Dataset):
+    blocks: list[UvTable]
+
+    def __init__(
+        self, file: fits.File, dialect: Dialect, weight_type: str | None = None, correlator: str | None = None
+    ) -> None:
+        if weight_type not in (None, *WEIGHT_TYPES):
+            raise ValueError(f"weight_type must be one of {WEIGHT_TYPES}, not {weight_type!r}")
+        require_idi(file)
+        self.file, self.dialect, self.complete = file, dialect, _whole(file)
+        header = file[0].header
+        self.primary = tables.Primary.read(file[0])
+        self.correlator = correlator_of(self.primary) if correlator is None else correlator.upper()
+        self.format = "LSL FITS-IDI" if "LWATYPE" in header else dialect.name
+        self.meridian_frame = "LWDATYPE" in header or "LWATYPE" in header
+        extended = str(header.get("LWATYPE")).startswith(("EXTENDED-", "IDI-EXTENDED-"))
+        self._atomic = self._atomic_subarrays()
+        self.blocks = [
+            UvTable(
+                dialect.declaration(tables.UvData),
+                hdu,
+                16 if extended else 8,
+                self._to_utc if self._atomic else None,
+            )
+            for hdu in self.hdus(tables.UvData)
+        ]
+        first = self.blocks[0]
+        self.shared = {field: first.binding.values[field] for field in (*SHARED, "rdate")}
+        self.ref_freq, self.chan_bw, self.ref_pixl = (self.shared[f] for f in ("ref_freq", "chan_bw", "ref_pixl"))
+        self.shape, self.stokes = first.matrix.shape, self._stokes(first)
+        default = "CORRELAT" if self.correlator in VLBA_CORRELATORS else "NORMAL"
+        for block in self.blocks:
+            if (block.matrix.shape, self._stokes(block)) != (self.shape, self.stokes):
+                raise fits.FitsError("its matrix differs from the first UV_DATA's", block.hdu.offset, block.hdu.place)
+            block.weight_type = weight_type or (block.binding.values["weightyp"] or default).upper()
+            if "source_id" not in block.binding.found and "SOURCE" in file:
+                numbers = set(self.tables(tables.Source)[0].source_id.tolist())
+                block.only_source = numbers.pop() if len(numbers) == 1 else 1
+        for declaration in dialect.own_tables:  # a dialect fixes its tables' widths
+            for hdu in self.hdus(declaration):
+                Binding(declaration, hdu, self.shared).checked()
+
+    @staticmethod
+    def _stokes(block: UvTable) -> tuple[str, ...]:
+        try:
+            return block.matrix.stokes()
+        except ValueError as error:
+            raise fits.FitsError(str(error), block.hdu.header.offset_of("MAXIS"), block.hdu.place) from None
+
+    def hdus(self, declaration: type[tables.IdiTable]) -> list[fits.HDU]:
+        return [hdu for hdu in self.file if hdu.name.upper() in (declaration.EXTNAME, *declaration.ALIASES)]
+
+    def _atomic_subarrays(self) -> dict[int, float]:
+        """The subarrays that keep IAT, each with what its IATUTC adds to the built-in leap seconds."""
+        atomic = {}
+        for hdu in self.hdus(tables.ArrayGeometry):
+            system = str(hdu.header.get("TIMSYS") or hdu.header.get("TIMESYS") or "UTC").strip().upper()
+            if system in ("IAT", "TAI"):
+                stated = Binding(self.dialect.declaration(tables.ArrayGeometry), hdu).checked().values
+                try:
+                    built_in = tai_minus_utc(_days(parse_date(stated["rdate"] or "")))
+                except ValueError as error:
+                    raise fits.FitsError(f"RDATE {error}", hdu.header.offset_of("RDATE"), hdu.place) from None
+                if abs(stated["iatutc"]) > 1000:
+                    raise fits.FitsError(
+                        "IATUTC is no count of leap seconds", hdu.header.offset_of("IATUTC"), hdu.place
+                    )
+                atomic[stated["extver"]] = stated["iatutc"] - built_in if stated["iatutc"] else 0.0
+            elif system != "UTC":
+                raise fits.FitsError(
+                    f"the time system {system!r} is not UTC or IAT", hdu.header.offset_of("TIMSYS"), hdu.place
+                )
+        return atomic
+
+    def _to_utc(self, ns: Values, subarrays: Values) -> Values:
+        days = _days(ns)
+        leaps = tai_minus_utc(days - tai_minus_utc(days) / 86_400)
+        for number, more in self._atomic.items():
+            ns = ns - np.where(subarrays == number, np.rint((leaps + more) * SECOND).astype(np.int64), 0)
+        return ns
+
+    def tables(self, declaration: type[_Table]) -> list[_Table]:
+        own = self.dialect.declaration(declaration)
+        found = [own.read(hdu, self.shared) for hdu in self.hdus(declaration)]
+        if not found and declaration.EXTNAME in ("FREQUENCY", "SOURCE"):
+            implied = self._implied_setup() if declaration.EXTNAME == "FREQUENCY" else self._implied_source()
+            return [implied._filled()]
+        return found
+
+    def _implied_setup(self) -> Any:
+        if self.shape[0] > 1:
+            raise self.fault("the file has several bands but no FREQUENCY table", "UV_DATA")
+        width = np.array([[self.chan_bw]])
+        return tables.Frequency(**self.shared, bandfreq=0.0, ch_width=width, total_bandwidth=width * self.shape[1])
+
+    def _implied_source(self) -> Any:
+        block = self.blocks[0]
+        axes, header = block.matrix.axes, block.hdu.header
+        if "RA" not in axes or "DEC" not in axes:
+            raise self.fault("the file has neither a SOURCE table nor RA and DEC axes", "UV_DATA")
+        name = str(header.get("OBJECT") or self.primary.object or "")
+        equinox = block.binding.values["equinox"] or str(header.get("EPOCH") or "J2000")
+        place: dict[str, Any] = {"raepo": axes["RA"].value, "decepo": axes["DEC"].value, "equinox": equinox}
+        return tables.Source(**self.shared, **place, source_id=1, source="" if name == "BINARYTB" else name)
+
+    def contents(self) -> list[tuple[str, int]]:
+        return [(hdu.name, hdu.header["NAXIS2"] if hdu.kind == "BINTABLE" else 0) for hdu in list(self.file)[1:]]
+
+    def fault(self, cause: str, table: str) -> ValueError:
+        hdu = self.file[table if table in self.file else 0]
+        return fits.FitsError(cause, hdu.offset, hdu.place)
+
+    def close(self) -> None:
+        self.file.close()
+
+
+def _days(ns: Any) -> Any:
+    return ns / DAY + (UNIX_JD - J2000_JD)

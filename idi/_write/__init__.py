@@ -1,0 +1,1 @@
+"""Recording: the engine behind both writers, and recovery."""

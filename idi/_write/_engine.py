@@ -1,0 +1,369 @@
+"""What both writers do: check an integration, stream it, and leave a sound file whatever happens."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import os
+import time as clock
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from copy import deepcopy
+from typing import TYPE_CHECKING, Any
+
+from .. import _state, tables
+from .._dialect import Dialect
+from .._disk import Disk, claim
+from .._fits import fits
+from .._observation import ORBITING, Array, Setup, Source, finite
+from .._types import Path, Values
+from .._version import VERSION
+from ..schema import Record
+from ..schema._binding import column_specs
+from ..sky._geodesy import on_earth
+from ..sky._time import J2000_JD, Time, format_date, format_time, julian_date_and_fraction, to_ns
+from ..tables._common import SHARED
+from ._journal import require_same_form
+from ._layout import padded
+from ._recording import Recording, finish
+from ._resume import difference, last_time, named_sources, source_identity
+from ._rows import Baselines, Pairs, RowEncoder, Shapes
+from ._zenith import Zenith
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+ORIGIN = f"fits-idi {VERSION}"
+# Room for sources when no duration is given. Until it is used, it is a hole that costs no disk.
+_ZENITH_ROOM = 16_384
+_NAMED_ROOM = 1024
+_MOST_ROOM = 1 << 25
+_OWN_TABLES = ("ARRAY_GEOMETRY", "ANTENNA", "FREQUENCY", "SOURCE", "UV_DATA", _state.FILLER)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Options:
+    int_time: float
+    duration: float | None
+    conjugate: bool
+    history: str | Sequence[str]
+    checksum: bool
+    sync: bool
+    overwrite: bool
+    resume: bool
+    scale: float = 1.0
+
+
+class Engine:
+    """A subclass gives the dialect, the tables at the front, and uvw."""
+
+    _dialect: Dialect
+
+    def __init__(
+        self,
+        path: Path,
+        arrays: Sequence[Array],
+        setups: Sequence[Setup],
+        pairs: Sequence[Pairs | None],
+        options: Options,
+    ) -> None:
+        finite("int_time", options.int_time, 1, positive=True)
+        if options.duration is not None:
+            finite("duration", options.duration, 1, positive=True)
+        if options.overwrite and options.resume:
+            raise ValueError("overwrite and resume exclude each other")
+        for array in arrays:
+            _require_on_earth(array)
+        self._path, self._arrays, self._setups, self._options = os.fspath(path), arrays, setups, options
+        setup = setups[0]
+        self._baselines = [Baselines(array, own, setup.stokes) for array, own in zip(arrays, pairs, strict=True)]
+        cell = (setup.nband, setup.nchan, len(setup.stokes))
+        self._shapes = [Shapes((len(baselines), *cell), options.scale) for baselines in self._baselines]
+        self._introws = " ".join(str(len(baselines)) for baselines in self._baselines)
+        self._encoders: list[RowEncoder] = []
+        self._waiting: list[tables.IdiTable] = []  # attached before the reference date was known
+        self._named: dict[bytes, int] = {}
+        self._numbers: dict[Source, int] = {}
+        self._last_ns, self._last_keys = -(1 << 63), set[tuple[int, int]]()
+        self._stopped = ""
+        old = claim(path, options.overwrite or options.resume)
+        try:
+            if old and options.resume:
+                self._resume(old)
+            else:
+                # The first integration's date replaces today's. Until then, a crash leaves a valid, empty file.
+                self._create(old, clock.time_ns(), by_channel=False, room=0)
+        except BaseException:
+            if old:
+                old.close()
+            raise
+
+    def _front(self, rdate: str, by_channel: bool) -> tuple[Record, list[tables.IdiTable], tables.UvData]:
+        """The primary keywords, the fixed tables, and an empty UV_DATA."""
+        raise NotImplementedError
+
+    def _set_uvw(self, encoder: RowEncoder, subarray: int, days: float, source: Source | None) -> None:
+        """Put the computed uvw in `encoder.uvw`."""
+        raise NotImplementedError
+
+    def _source_table(self, source: Source, number: int) -> tables.Source:
+        raise NotImplementedError
+
+    def _encode_front(self, rdate: str, by_channel: bool) -> tuple[bytes, fits.Header, Values]:
+        primary, fixed, uv = self._front(rdate, by_channel)
+        history = self._options.history
+        lines = history.splitlines() if isinstance(history, str) else history
+        cards: list[Any] = [
+            *primary.cards(),
+            (_state.KEYWORD, _state.OPEN, _state.COMMENT),
+            *(("HISTORY", line) for line in lines),
+        ]
+        primary_header, (uv_header, uv_rows) = fits.primary_header(cards, groups=True), uv.encode()
+        if self._options.checksum:
+            fits.Checksum.reserve(primary_header)
+            fits.Checksum.reserve(uv_header)
+        front = primary_header.to_bytes()
+        for table in fixed:
+            header, rows = table.encode()
+            if self._options.checksum:
+                total = fits.Checksum()
+                total.update(rows.tobytes())
+                total.stamp(header)
+            front += header.to_bytes() + rows.tobytes().ljust(padded(rows.nbytes), b"\0")
+        return front, uv_header, uv_rows
+
+    def _create(self, old: Disk | None, ns: int, by_channel: bool, room: int) -> Values:
+        front, uv_header, uv_rows = self._encode_front(format_date(ns), by_channel)
+        zenith = Zenith(front, self._dialect)
+        self._recording = Recording.create(self._path, old, front, uv_header, zenith, room, self._options.sync)
+        return uv_rows
+
+    def _room(self, named: bool) -> int:
+        if self._options.duration is None:
+            return _NAMED_ROOM if named else _ZENITH_ROOM
+        streams = len(self._arrays) * len(self._setups)
+        count = min(_MOST_ROOM, math.ceil(self._options.duration / self._options.int_time + 1) * streams)
+        if not named:
+            return count
+        # Few of a tracking run's integrations bring a new source, so the room stays near 1% of the file.
+        bands = self._setups[0].nband
+        return min(count, 1 + count * 8 * math.prod(self._shapes[0].shape) // (100 * (116 + 40 * bands) * streams))
+
+    def _start(self, ns: int, named: bool, by_channel: bool) -> None:
+        uv_rows = self._create(self._recording.disk, ns, by_channel, self._room(named))
+        self._build_encoders(uv_rows)
+        for table in self._waiting:
+            self._recording.attach(*self._encode_attached(table))
+        self._waiting.clear()
+
+    def _build_encoders(self, uv_rows: Values) -> None:
+        names = {field: spec.name for field, spec in column_specs(self._dialect.declaration(tables.UvData)).items()}
+        for number, (baselines, shapes) in enumerate(zip(self._baselines, self._shapes, strict=True), 1):
+            options = self._options
+            encoder = RowEncoder(
+                uv_rows.dtype, names, baselines, shapes.shape, number, options.conjugate, options.scale
+            )
+            encoder.setup[...], encoder.int_time[...] = 1, options.int_time
+            self._encoders.append(encoder)
+
+    def _resume(self, disk: Disk) -> None:
+        recording = Recording.load(disk, self._dialect)
+        try:
+            by_channel = recording.uv.header.get("MAXIS1") == 3
+            front, uv_header, uv_rows = self._encode_front(recording.zenith.shared["rdate"], by_channel)
+            if cause := difference(recording, front, uv_header, self._baselines):
+                raise ValueError(f"cannot resume {self._path!r}, which records something else: {cause}")
+            if recording.state != _state.FINISHED:
+                recording.journal.close()
+                recording = finish(disk, self._dialect)
+            recording.adopt_tail()
+            recording.durable, self._recording = self._options.sync, recording
+            if recording.rows or recording.journal.headers:
+                self._last_ns, self._last_keys = last_time(recording) or (self._last_ns, set())
+                self._named = named_sources(recording)
+                self._build_encoders(uv_rows)
+                if self._options.duration is not None:
+                    recording.make_room(recording.sources + self._room(bool(self._named)))
+        except BaseException:
+            recording.close()
+            raise
+
+    def _require_running(self) -> None:
+        if self._stopped:
+            raise ValueError(f"the writer of {self._path!r} {self._stopped}")
+
+    def _fail(self, error: BaseException) -> BaseException:
+        """Stop for good. What is in memory can no longer be trusted, so `close` will go by the disk."""
+        if not isinstance(error, OSError):
+            self._stopped = f"was interrupted by {type(error).__name__}; close it, and resume the file"
+            return error
+        self._stopped = f"has failed ({error.strerror or error}); close it, and resume the file"
+        cause = (
+            f"{error.strerror or error}; the whole integrations so far are kept, and `idi recover` finishes the file"
+        )
+        return OSError(error.errno, cause, self._path)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            raise self._fail(error) from None
+
+    def _append(
+        self,
+        time: Time,
+        vis: Any,
+        weights: Any = None,
+        uvw: Any = None,
+        source: Source | None = None,
+        setup: int = 1,
+        subarray: int = 1,
+        int_time: float | None = None,
+    ) -> None:
+        self._require_running()
+        ns, shapes, key = to_ns(time), self._shapes[subarray - 1], (subarray, setup)
+        if ns <= self._last_ns and (ns < self._last_ns or key in self._last_keys):
+            raise ValueError(f"the time {format_time(ns)} is not after the last one, {format_time(self._last_ns)}")
+        vis = shapes.vis(vis)
+        if weights is not None:
+            weights = shapes.weights(weights)
+            self._require_weights_fit(weights)
+        if uvw is not None:
+            uvw = shapes.uvw(uvw)
+        if source is not None and source not in self._numbers:
+            self._source_table(source, 1).encode()  # refuse a bad name before anything is written
+
+        try:
+            if not self._encoders:
+                self._start(ns, source is not None, weights is not None and weights.shape[2] > 1)
+            recording, encoder = self._recording, self._encoders[subarray - 1]
+            if recording.state & _state.SEALED:
+                recording.unseal()
+            date, fraction = julian_date_and_fraction(ns)
+            days = (date - J2000_JD) + fraction
+            encoder.date[...], encoder.time[...] = date, fraction
+            encoder.source[...] = recording.sources + 1 if source is None else self._number(source)
+            if len(self._setups) > 1:
+                encoder.setup[...] = setup
+            if uvw is None:
+                self._set_uvw(encoder, subarray, days, source)
+            else:
+                encoder.uvw[...] = self._baselines[subarray - 1].arranged_uvw(uvw)
+            if int_time is not None:
+                encoder.int_time[...] = int_time
+            put = recording.disk.write if recording.total is None else self._write_and_sum
+            encoder.write(vis, weights, put, recording.uv.at(recording.rows))
+            if int_time is not None:
+                encoder.int_time[...] = self._options.int_time
+            recording.rows += len(vis)
+            if source is None:
+                recording.add_zenith(days, subarray)
+            if self._options.sync:
+                recording.disk.sync()
+            if ns != self._last_ns:
+                self._last_ns = ns
+                self._last_keys.clear()
+            self._last_keys.add(key)
+        except BaseException as error:
+            raise self._fail(error) from None
+
+    def _require_weights_fit(self, weights: Values) -> None:
+        """A subclass whose files may have no place for weights by channel refuses them here."""
+
+    def _write_and_sum(self, data: Any, offset: int) -> None:
+        self._recording.disk.write(data, offset)
+        if self._recording.total:
+            self._recording.total.update(data)
+
+    def _number(self, source: Source) -> int:
+        if source not in self._numbers:
+            recording = self._recording
+            rows = self._source_table(source, recording.sources + 1).encode()[1]
+            identity = source_identity(rows)
+            if identity not in self._named:
+                recording.add_source(rows.tobytes())
+            self._numbers[source] = self._named.get(identity, recording.sources)
+        return self._numbers[source]
+
+    def _encode_attached(self, table: tables.IdiTable) -> tuple[fits.Header, bytes]:
+        shared = self._recording.zenith.shared
+        for field in SHARED:
+            given = getattr(table, field)
+            if given not in (None, shared[field]) and field.startswith(("no_", "stk_")):
+                raise ValueError(f"{table.EXTNAME} has {field.upper()} = {given}, but the file has {shared[field]}")
+        filled = dataclasses.replace(table._dated(shared["rdate"]), **shared, extver=1)
+        header, rows = filled.encode()
+        return header, rows.tobytes()
+
+    def attach(self, table: tables.IdiTable) -> None:
+        """Add a table from `idi.tables`, at any time before closing. Rows of one kind go into one table.
+
+        The writer fills in the keywords that all tables share. Times count from 0h on the table's `rdate`,
+        or, if it has none, on the day of the first integration.
+        """
+        self._require_running()
+        if not isinstance(table, tables.IdiTable):
+            raise TypeError(f"attach takes a table from idi.tables, not {type(table).__name__}")
+        own = (*_OWN_TABLES, *(declaration.EXTNAME for declaration in self._dialect.own_tables))
+        if table.EXTNAME in own:
+            raise ValueError(f"the writer makes the {table.EXTNAME} table itself")
+        header, rows = self._encode_attached(table)
+        if self._encoders:
+            self._recording.journal.find(header)
+            with self._writing():
+                self._recording.attach(header, rows)
+        else:
+            for earlier in self._waiting:
+                require_same_form(self._encode_attached(earlier)[0], header)
+            self._waiting.append(deepcopy(table))
+
+    def flush(self, *, sync: bool = False) -> None:
+        """Make the file valid for other readers, up to the last integration. `sync` also puts it on the disk."""
+        self._require_running()
+        with self._writing():
+            self._recording.durable |= sync
+            self._recording.seal(final=False)
+            if sync:
+                self._recording.disk.sync_name()
+
+    def close(self) -> None:
+        """Finish the file. After a failure it tries to, and raises nothing more."""
+        if self._stopped == "is closed":
+            return
+        try:
+            if not self._stopped:
+                with self._writing():
+                    if self._waiting:
+                        self._start(clock.time_ns(), named=True, by_channel=False)
+                    self._recording.seal(final=True)
+        finally:
+            failed, self._stopped = self._stopped, "is closed"
+            self._recording.close()
+            if failed:
+                self._salvage()
+
+    def _salvage(self) -> None:
+        with suppress(OSError, fits.FitsError):
+            disk = Disk(self._recording.disk.path)
+            try:
+                if _state.state_of(fits.Header.from_bytes(disk.read(0, len(self._recording.front)))):
+                    finish(disk, self._dialect).close()
+            finally:
+                disk.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+def _require_on_earth(array: Array) -> None:
+    """Catches positions in kilometres or degrees, and absolute ones given as offsets."""
+    for antenna, offset in zip(array.antennas, array._offsets(), strict=True):
+        if antenna.mount != ORBITING and not on_earth(offset + array.centre):
+            raise ValueError(
+                f"antenna {antenna.number} is {math.hypot(*(offset + array.centre)):.0f} m from the Earth's centre: "
+                "the array's centre and the antenna's offset must add up to its ITRF position, in metres"
+            )

@@ -1,0 +1,105 @@
+"""The tables that stand at the front of a new file, from the caller's description of the observation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import tables
+from .._observation import Array, Setup
+from .._stokes import CODES, feeds
+from ..sky import Earth, j2000_days, tai_minus_utc
+
+
+def shared_keywords(array: Array, setup: Setup, rdate: str, obscode: str) -> dict[str, Any]:
+    for name, text in (("the array's name", array.name), ("obscode", obscode)):
+        if len(text) > 8:
+            raise ValueError(f"{name}, {text!r}, is longer than the 8 characters that FITS-IDI allows")
+    return {
+        "no_stkd": len(setup.stokes),
+        "stk_1": CODES[setup.stokes[0]],
+        "no_chan": setup.nchan,
+        "no_band": setup.nband,
+        "ref_freq": setup._per_band("ref_freq")[0],
+        "chan_bw": setup._per_band("chan_bw")[0],
+        "ref_pixl": 1.0,
+        "arrnam": array.name,
+        "obscode": obscode,
+        "rdate": rdate,
+    }
+
+
+def orientation_keywords(
+    rdate: str, leap_seconds: float | None, ut1_utc: float = 0.0, polar_motion: Sequence[float] = (0.0, 0.0)
+) -> dict[str, Any]:
+    midnight = j2000_days(rdate)
+    start, end = Earth(ut1_utc, leap_seconds=leap_seconds).sidereal_time(np.array([midnight, midnight + 1]))
+    return {
+        "gstia0": start,
+        "degpdy": 360 + (end - start) % 360,
+        "ut1utc": ut1_utc,
+        "iatutc": tai_minus_utc(midnight) if leap_seconds is None else leap_seconds,
+        "polarx": polar_motion[0],
+        "polary": polar_motion[1],
+    }
+
+
+def geometry_fields(array: Array) -> dict[str, Any]:
+    """The part of ARRAY_GEOMETRY that every dialect has."""
+    return {
+        **dict(zip(("arrayx", "arrayy", "arrayz"), array.centre, strict=True)),
+        "anname": [antenna.name for antenna in array.antennas],
+        "nosta": [antenna.number for antenna in array.antennas],
+        "mntsta": [antenna.mount for antenna in array.antennas],
+        "staxof": [(antenna.axis_offset, 0.0, 0.0) for antenna in array.antennas],
+    }
+
+
+def antenna_fields(arrays: Sequence[Array], setups: Sequence[Setup]) -> dict[str, Any]:
+    rows = [
+        (antenna.name, antenna.number, subarray, setup)
+        for subarray, array in enumerate(arrays, 1)
+        for setup in range(1, len(setups) + 1)
+        for antenna in array.antennas
+    ]
+    first, second = feeds(setups[0].stokes)
+    return {
+        **dict(zip(("anname", "antenna_no", "array", "freqid"), map(list, zip(*rows, strict=True)), strict=True)),
+        "poltype": "APPROX" if first == "R" else "X-Y LIN",
+        "poltya": first,
+        "poltyb": second,
+        "polab": 0.0 if first == "R" else 90.0,
+    }
+
+
+def frequency_fields(setups: Sequence[Setup]) -> dict[str, Any]:
+    frequencies, widths, sidebands = (
+        np.array([setup._per_band(name) for setup in setups]) for name in ("ref_freq", "chan_bw", "sideband")
+    )
+    return {
+        "freqid": np.arange(1, len(setups) + 1),
+        "bandfreq": frequencies - frequencies[0, 0],
+        "ch_width": widths,
+        "total_bandwidth": widths * setups[0].nchan,
+        "sideband": sidebands,
+    }
+
+
+def matrix_axes(shared: dict[str, Any], weights_inside: bool) -> tuple[tables.Axis, ...]:
+    """In the one order that CASA reads."""
+    return (
+        tables.Axis(3 if weights_inside else 2, "COMPLEX"),
+        tables.Axis(shared["no_stkd"], "STOKES", float(np.sign(shared["stk_1"])), 1.0, shared["stk_1"]),
+        tables.Axis(shared["no_chan"], "FREQ", shared["chan_bw"], shared["ref_pixl"], shared["ref_freq"]),
+        tables.Axis(shared["no_band"], "BAND"),
+        tables.Axis(1, "RA", 0.0, 1.0, 0.0),
+        tables.Axis(1, "DEC", 0.0, 1.0, 0.0),
+    )
+
+
+def no_rows(*fields: str) -> dict[str, Any]:
+    """Values for an empty UV_DATA that has the usual scalar columns, and these."""
+    usual = ("uu", "vv", "ww", "date", "time", "baseline", "source_id", "freqid", "inttim")
+    return {field: np.zeros(0) for field in (*usual, *fields)}

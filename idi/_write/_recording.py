@@ -1,0 +1,314 @@
+"""A recording on disk. Every step leaves a state from which `load` and `seal` make a valid file."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+
+import numpy as np
+
+from .. import _state
+from .._dialect import Dialect
+from .._disk import Disk, replacing
+from .._fits import fits
+from .._types import Path
+from ..sky._time import J2000_JD
+from ._integrations import Integration, StoredRows
+from ._journal import Journal
+from ._layout import BLOCK, Slot, find_slots, lay_out, padded, stamp
+from ._zenith import Zenith
+
+# Zenith rows are worked out this many at a time. A crash loses none, as they follow from the times.
+_BATCH = 256
+_UNUSED_SHARE = 0.02  # of a finished file; above it, close copies the file
+
+
+class Recording:
+    """`rows` counts whole integrations' rows, and `sources` the phase centres that they refer to."""
+
+    def __init__(self, disk: Disk, front: bytes, slots: list[Slot], zenith: Zenith) -> None:
+        self.disk, self.front, self.zenith = disk, front, zenith
+        *self.growing, self.uv = slots
+        self.primary = fits.Header.from_bytes(front)
+        self.state = _state.state_of(self.primary)
+        self.journal = Journal(disk.path)
+        self.rows = self.sources = 0
+        self.total: fits.Checksum | None = None  # of UV_DATA, if it has been kept from the first row on
+        self.durable = False  # whether steps must reach the disk in order
+        self.notes: list[str] = []
+        self._stored = 0  # sources whose rows are in the file
+        self._pending: list[tuple[float, int]] | None = []  # None: they must be read back from UV_DATA
+        self.journal_lost = self._sources_lost = False
+
+    @classmethod
+    def create(
+        cls,
+        path: Path,
+        old: Disk | None,
+        front: bytes,
+        uv: fits.Header,
+        zenith: Zenith,
+        room: int,
+        durable: bool,
+    ) -> Recording:
+        """A new file with room for that many sources, in the place of `old`."""
+        headers = [header.copy() for header in zenith.headers]
+        if "CHECKSUM" in uv:
+            for header in headers:
+                fits.Checksum.reserve(header)
+        slots = lay_out(len(front), [*headers, uv], [*(room * each for each in zenith.rows_each), 0])
+        with replacing(path, old) as disk:
+            disk.write(front, 0)
+            for slot in slots:
+                slot.write_header(disk, 0)
+                disk.write(slot.closing(disk, 0), slot.data_offset)
+            if durable:
+                disk.sync()
+        recording = cls(disk, front, slots, zenith)
+        recording.journal.discard()
+        recording.durable = durable
+        recording.total = fits.Checksum() if "CHECKSUM" in uv else None
+        if durable:
+            disk.sync_name()
+        return recording
+
+    @classmethod
+    def load(cls, disk: Disk, dialect: Dialect) -> Recording:
+        """Whatever a file holds, finished or not. Nothing is written."""
+        slots = find_slots(disk)
+        front = disk.read(0, slots[0].offset)
+        try:
+            zenith = Zenith(front, dialect)
+        except ValueError as error:
+            raise error if isinstance(error, fits.FitsError) else fits.FitsError(str(error)) from None
+        expected = [(header["EXTNAME"], header["NAXIS1"]) for header in zenith.headers]
+        if [(slot.header.get("EXTNAME"), slot.width) for slot in slots[:-1]] != expected or not zenith.setups:
+            raise fits.FitsError("the tables from SOURCE to UV_DATA are not as a writer left them", slots[0].offset)
+        recording = cls(disk, front, slots, zenith)
+        if _state.KEYWORD not in recording.primary:
+            raise fits.FitsError(f"the file was not recorded by this library: it has no {_state.KEYWORD}")
+        recording.durable = True
+        recording._count()
+        if recording.state & _state.JOURNAL and not recording.journal.load():
+            recording.journal_lost = True
+            recording._sources_lost = recording.sources > recording._capacity
+            recording.notes.append("its journal is missing, so tables attached since the last flush are lost")
+        return recording
+
+    def _count(self) -> None:
+        stored = StoredRows(self.disk, self.uv)
+        if not stored.counts or len(stored.counts) != len(self.zenith.sites):
+            raise fits.FitsError("INTROWS does not give the rows of each subarray", self.uv.offset, "UV_DATA")
+        size = max(0, self.disk.size - self.uv.data_offset)
+        rows, sealed = size // self.uv.width, self.state & (_state.OPEN | _state.SEALED) != _state.OPEN
+        if sealed and type(stated := self.uv.header.get("NAXIS2")) is int:
+            rows = min(rows, stated)
+        ends: deque[tuple[int, int, int]] = deque(maxlen=_BATCH)
+        for integration in stored.integrations(rows):
+            if not 1 <= integration.source <= self.sources + 1:
+                break
+            self.sources = max(self.sources, integration.source)
+            ends.append((integration.start, integration.stop, self.sources))
+        # After a power loss, the file's length can cover blocks that never reached the disk.
+        while ends and stored.sound(*ends[-1][:2]) != ends[-1][1]:
+            ends.pop()
+        _, self.rows, self.sources = ends[-1] if ends else (0, 0, 0)
+        if dropped := (rows * self.uv.width if sealed else size) - self.rows * self.uv.width:
+            if not ends and dropped > _BATCH * max(stored.counts) * self.uv.width:
+                raise fits.FitsError("the rows are not whole integrations", self.uv.data_offset, "UV_DATA")
+            self.notes.append(f"dropped {dropped} bytes after the last whole integration")
+        committed = [slot.committed(self.disk, n) for slot, n in zip(self.growing, self.zenith.rows_each, strict=True)]
+        self._stored = min(self.sources, *committed)
+        self._pending = [] if self._stored == self.sources else None
+
+    def integrations(self) -> Iterator[Integration]:
+        return StoredRows(self.disk, self.uv).integrations(self.rows)
+
+    @property
+    def _capacity(self) -> int:
+        return min(slot.capacity // each for slot, each in zip(self.growing, self.zenith.rows_each, strict=True))
+
+    def _barrier(self) -> None:
+        if self.durable:
+            self.journal.sync()
+            self.disk.sync()
+
+    def _set_state(self, state: int) -> None:
+        if state != self.state:
+            self._barrier()
+            self.disk.write(b"%d" % state, self.primary.offset_of(_state.KEYWORD) + _state.DIGIT_COLUMN)
+            self.state = state
+            self._barrier()
+
+    def unseal(self) -> None:
+        """Take off what follows the rows, so that the file's length counts them again."""
+        self.disk.truncate(self.uv.at(self.rows))
+        self._set_state(self.state & ~_state.SEALED)
+
+    def adopt_tail(self) -> None:
+        """Move the tables that follow UV_DATA to the journal, where new rows cannot overwrite them."""
+        self.journal.discard()
+        with fits.open(self.disk.path, strict=False) as file:
+            for hdu in file:
+                if hdu.offset <= self.uv.offset or hdu.end > file.size:
+                    continue
+                if hdu.kind != "BINTABLE" or hdu.header.get("PCOUNT") or hdu.name == "UV_DATA":
+                    raise fits.FitsError("no writer of ours put this after UV_DATA", hdu.offset, hdu.place)
+                table = self.journal.add_table(hdu.header)
+                for piece in self.disk.pieces(hdu.data_offset, hdu.data_offset + hdu.data_size):
+                    self.journal.add_rows(table, piece)
+        self._set_state(_state.OPEN | _state.SEALED | (_state.JOURNAL if self.journal.headers else 0))
+
+    def attach(self, header: fits.Header, rows: bytes) -> None:
+        table = self.journal.find(header) or self.journal.add_table(header)
+        self.journal.add_rows(table, rows)
+        self._set_state(self.state | _state.JOURNAL)
+        self._barrier()
+
+    def add_zenith(self, days: float, subarray: int) -> None:
+        """Count a zenith source, after the rows that refer to it have been written."""
+        self.sources += 1
+        if self._pending is not None:
+            self._pending.append((days, subarray))
+            if len(self._pending) >= _BATCH:
+                self._store_pending()
+
+    def add_source(self, rows: bytes) -> None:
+        """Store a named source, before any row refers to it."""
+        self._store_pending()
+        if self._pending is not None and self.sources < self._capacity:
+            self._store([rows], 1)
+        else:
+            self._pending = None
+            self.journal.add_source(rows)
+            self._set_state(self.state | _state.JOURNAL)
+        self.sources += 1
+        self._barrier()
+
+    def _store(self, rows: list[bytes], count: int) -> None:
+        for slot, each, data in zip(self.growing, self.zenith.rows_each, rows, strict=True):
+            slot.add(self.disk, self._stored * each, data)
+        self._stored += count
+
+    def _store_pending(self) -> None:
+        if self._pending and self.sources > self._capacity:
+            self._pending = None
+        elif self._pending:
+            days, subarrays = np.array(self._pending).T
+            self._store([rows.tobytes() for rows in self.zenith.rows(self._stored + 1, days, subarrays)], len(days))
+            self._pending.clear()
+
+    def _first_uses(self) -> Iterator[tuple[float, int]]:
+        seen = self._stored
+        for integration in self.integrations():
+            if integration.source > seen:
+                seen = integration.source
+                yield (integration.date - J2000_JD) + integration.time, integration.subarray
+
+    def _store_all(self) -> None:
+        if self._pending is None:
+            named, uses = self.journal.sources(), self._first_uses()
+            if self._sources_lost:
+                self.notes.append(f"sources after number {self._stored} are unknown, and are named UNKNOWN")
+            while batch := list(islice(uses, _BATCH)):
+                made = self.zenith.rows(self._stored + 1, *np.array(batch).T)
+                if self._sources_lost:
+                    made[0]["SOURCE"] = b"UNKNOWN".ljust(16)
+                rows = [named.get(n, own.tobytes()) for n, own in enumerate(made[0], self._stored + 1)]
+                self._store([b"".join(rows), *(table.tobytes() for table in made[1:])], len(batch))
+            self._pending = []
+        self._store_pending()
+
+    def make_room(self, sources: int) -> None:
+        if sources > self._capacity:
+            self._move(sources)
+
+    def _move(self, room: int) -> None:
+        """Copy the file to one with room for that many sources. The old one stands until the new one is whole."""
+        self.unseal()
+        old = [*self.growing, self.uv]
+        capacities = [*(room * each for each in self.zenith.rows_each), 0]
+        counts = [*(self._stored * each for each in self.zenith.rows_each), self.rows]
+        slots = lay_out(old[0].offset, [slot.header for slot in old], capacities)
+        with replacing(self.disk.path, self.disk) as disk:
+            disk.copy_from(self.disk, 0, old[0].offset, 0)
+            for before, after, count in zip(old, slots, counts, strict=True):
+                disk.write(before.header.to_bytes(), after.offset)
+                disk.copy_from(self.disk, before.data_offset, before.at(count), after.data_offset)
+                if after is not slots[-1]:
+                    disk.write(after.closing(disk, count), after.at(count))
+            disk.sync()  # or a power loss could take both copies
+        self.disk, (*self.growing, self.uv) = disk, slots
+        if self.durable:
+            disk.sync_name()
+
+    def _wastes_room(self) -> bool:
+        needed = (
+            padded(slot.at(self.sources * n)) for slot, n in zip(self.growing, self.zenith.rows_each, strict=True)
+        )
+        unused = sum(slot.end for slot in self.growing) - sum(needed)
+        return unused > max(_UNUSED_SHARE * self.uv.at(self.rows), len(self.growing) * BLOCK)
+
+    def seal(self, final: bool) -> None:
+        """Make the file valid. Unless `final`, it stays marked as unfinished, and recording can go on."""
+        self.disk.truncate(self.uv.at(self.rows))
+        if self.sources > self._capacity:
+            self._move(self.sources if final else 2 * self.sources)
+        elif final and self._wastes_room():
+            with suppress(OSError):  # a file with spare room is better than none
+                self._move(self.sources)
+        self._store_all()
+        for slot, each in zip(self.growing, self.zenith.rows_each, strict=True):
+            self.disk.write(slot.closing(self.disk, self.sources * each, final), slot.at(self.sources * each))
+            slot.write_header(self.disk, self.sources * each, final)
+        self.uv.write_header(self.disk, self.rows, final, self.total)
+        self._set_state(self.state | _state.SEALED)
+        self._write_tail()
+        self._stamp_primary(final)
+        if final:
+            self._set_state(_state.FINISHED)
+            self.journal.discard()
+        self._barrier()
+
+    def _write_tail(self) -> None:
+        end = self.uv.at(self.rows)
+        for table, header in enumerate(self.journal.headers, 1):
+            self.disk.write(bytes(-end % BLOCK), end)
+            if "CHECKSUM" in self.uv.header:
+                fits.Checksum.reserve(header)
+            slot = Slot(header, padded(end), header["NAXIS1"])
+            end = slot.data_offset
+            for rows in self.journal.rows(table):
+                self.disk.write(rows, end)
+                end += len(rows)
+            slot.write_header(self.disk, (end - slot.data_offset) // (slot.width or 1), final=True)
+        self.disk.write(bytes(-end % BLOCK), end)
+
+    def _stamp_primary(self, final: bool) -> None:
+        if "CHECKSUM" not in self.primary:
+            return
+        fits.Checksum.reserve(self.primary)
+        if final:
+            self.primary[_state.KEYWORD] = _state.FINISHED
+            stamp(self.disk, self.primary, 0, 0)
+        self.primary[_state.KEYWORD] = self.state  # the digit changes last, on its own
+        self.disk.write(self.primary.to_bytes(), 0)
+
+    def close(self) -> None:
+        self.journal.close()
+        self.disk.close()
+
+
+def finish(disk: Disk, dialect: Dialect) -> Recording:
+    """Turn an unfinished recording into a finished file, which is left open."""
+    recording = Recording.load(disk, dialect)
+    try:
+        if recording.journal_lost and recording.state & _state.SEALED:
+            recording.adopt_tail()
+        recording.seal(final=True)
+    except BaseException:
+        recording.close()
+        raise
+    return recording

@@ -1,0 +1,70 @@
+"""What a writer must know about a file before it adds to it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._disk import PIECE
+from .._fits import fits
+from .._types import Values
+from ..sky._time import from_julian
+from ._integrations import StoredRows
+from ._layout import header_difference, without_rows
+from ._recording import Recording
+from ._rows import Baselines
+
+
+def difference(recording: Recording, front: bytes, uv: fits.Header, baselines: Sequence[Baselines]) -> str:
+    """How the file departs from the one that a writer would begin; empty if it does not."""
+    old, new = (list(fits.open(data))[1:] for data in (recording.front, front))
+    if [hdu.name for hdu in old] != [hdu.name for hdu in new]:
+        return "it has other tables or subarrays"
+    for before, now in zip(old, new, strict=True):
+        if cause := header_difference(before.header, now.header):
+            return f"in {now.name}, {cause}"
+        if before.data.tobytes() != now.data.tobytes():
+            return f"the rows of {now.name} differ"
+    if cause := header_difference(recording.uv.header, uv):
+        return f"in UV_DATA, {cause}"
+    if ("CHECKSUM" in uv) != ("CHECKSUM" in recording.uv.header):
+        return f"it has {'no ' if 'CHECKSUM' in uv else ''}checksums"
+    stored, unseen = StoredRows(recording.disk, recording.uv), dict(enumerate(baselines, 1))
+    for integration in recording.integrations():
+        expected = unseen.pop(integration.subarray, None)
+        if expected and stored.baselines(integration) != expected.codes.tolist():
+            return "it has other baselines"
+        if not unseen:
+            break
+    return ""
+
+
+def last_time(recording: Recording) -> tuple[int, set[tuple[int, int]]] | None:
+    """The last time in ns, and the subarrays and setups that have an integration at it."""
+    last, keys = None, set[tuple[int, int]]()
+    for integration in recording.integrations():
+        if last != (integration.date, integration.time):
+            last, keys = (integration.date, integration.time), set()
+        keys.add((integration.subarray, integration.setup))
+    return None if last is None else (int(from_julian(np.array(last[0]), np.array(last[1]))), keys)
+
+
+def source_identity(rows: Values) -> bytes:
+    """What makes SOURCE rows the same source: all but the number, and the apparent place, which is derived."""
+    own = [name for name in (rows.dtype.names or ())[1:] if name not in ("RAAPP", "DECAPP")]
+    return b"".join(rows[name][:1].tobytes() for name in own)
+
+
+def named_sources(recording: Recording) -> dict[bytes, int]:
+    """The numbers of the sources that are not the zenith, by `source_identity`."""
+    slot, each = recording.growing[0], recording.zenith.rows_each[0]
+    dtype, step, named = without_rows(slot.header).dtype, max(1, PIECE // (slot.width * each)), {}
+    for first in range(0, recording.sources, step):
+        count = min(step, recording.sources - first)
+        rows = np.frombuffer(recording.disk.read(slot.at(first * each), count * each * slot.width), dtype)[::each]
+        names = np.char.strip(rows["SOURCE"])
+        zenith = np.char.startswith(names, b"ZA") & np.char.isdigit(np.char.lstrip(names, b"ZA"))
+        for index in np.flatnonzero(~zenith).tolist():
+            named[source_identity(rows[index:])] = first + index + 1
+    return named

@@ -1,0 +1,216 @@
+"""The hot path: one integration from the caller's array to UV_DATA rows, through a buffer that fits the cache."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from .._observation import Array
+from .._stokes import exchanged
+from .._types import Values
+
+_BUFFER_BYTES = 256 << 10
+_FLOAT32_MAX = float(np.finfo(np.float32).max)
+_COMPLEX64 = np.dtype(np.complex64)
+
+Pairs = Sequence[Sequence[int]]
+
+
+class Baselines:
+    """The caller's baselines, and how they are stored: ant1 <= ant2, in rising order."""
+
+    def __init__(self, array: Array, pairs: Pairs | None, stokes: Sequence[str]) -> None:
+        numbers = np.array([antenna.number for antenna in array.antennas])
+        given = numbers[np.transpose(np.triu_indices(len(numbers)))] if pairs is None else _checked(pairs, numbers)
+        codes = 256 * given.min(axis=1) + given.max(axis=1)
+        order = np.argsort(codes, kind="stable")
+        self.codes: Values = codes[order]
+        if len(repeats := self.codes[1:][np.diff(self.codes) == 0]):
+            raise ValueError(f"baseline {divmod(int(repeats[0]), 256)} is listed twice")
+        self.first, self.second = (np.searchsorted(numbers, antennas) for antennas in np.divmod(self.codes, 256))
+        self._order = order
+        self._reversed = (given[:, 0] > given[:, 1])[order]
+        self._stokes = exchanged(stokes) if self._reversed.any() else None
+        self.as_given = self._stokes is None and bool((np.diff(order) == 1).all())
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def arranged(self, values: Values, start: int, stop: int) -> Values:
+        """Stored rows `start` to `stop` of visibilities or weights that are in the caller's order."""
+        rows = values[self._order[start:stop]]
+        if self._stokes:
+            flip = self._reversed[start:stop]
+            rows[flip] = rows[flip][..., self._stokes].conj()
+        return np.asarray(rows)
+
+    def arranged_uvw(self, uvw: Values) -> Values:
+        return np.asarray(uvw[self._order] * np.where(self._reversed, -1, 1)[:, None])
+
+
+def _checked(pairs: Pairs, numbers: Values) -> Values:
+    try:
+        given = np.array([(operator.index(first), operator.index(second)) for first, second in pairs])
+    except (TypeError, ValueError):
+        given = np.empty(0)
+    if not len(given):
+        raise ValueError("baselines must be a list of one or more pairs of antenna numbers")
+    if len(unknown := given[~np.isin(given, numbers)]):
+        raise ValueError(f"a baseline has antenna {unknown[0]}, which is not in the array")
+    return given
+
+
+def _spellings(shape: tuple[int, ...], lengths: tuple[int, ...]) -> list[tuple[int, ...]]:
+    """`lengths`, with any of the axes left out that have length 1 in `shape`."""
+    options = [[(n,), ()] if full == 1 else [(n,)] for full, n in zip(shape, lengths, strict=True)]
+    return [sum(choice, ()) for choice in product(*options)]
+
+
+def _require_float32(values: Values, name: str, scale: float = 1.0) -> None:
+    for part in (values.real, values.imag) if values.dtype.kind == "c" else (values,):
+        extreme = max(float(np.fmax.reduce(part, axis=None)), -float(np.fmin.reduce(part, axis=None)))
+        if extreme * scale > _FLOAT32_MAX:
+            largest = float(abs(part[np.isfinite(part)]).max(initial=0)) * scale
+            if largest > _FLOAT32_MAX:
+                raise ValueError(f"{name} holds {largest:g}, which is too large for 32-bit floats")
+
+
+class Shapes:
+    """Checks what the caller gives for one integration, and gives it the four axes."""
+
+    def __init__(self, shape: tuple[int, int, int, int], scale: float) -> None:
+        self.shape, self._scale = shape, scale
+        self._vis = set(_spellings(shape, shape))
+        baselines, bands, _, stokes = shape
+        self._weights: dict[tuple[int, ...], tuple[int, ...]] = dict.fromkeys(self._vis, shape)
+        for spelling in _spellings((baselines, bands, stokes), (baselines, bands, stokes)):
+            self._weights.setdefault(spelling, (baselines, bands, 1, stokes))
+        self._weights.setdefault((baselines,), (baselines, 1, 1, 1))
+        self._weights.setdefault((), (1, 1, 1, 1))
+        for lengths in product(*((n, 1) for n in shape)):
+            for spelling in _spellings(shape, lengths):
+                self._weights.setdefault(spelling, lengths)
+
+    def vis(self, vis: Any) -> Values:
+        if type(vis) is not np.ndarray:
+            if np.any(getattr(vis, "mask", False)):
+                raise ValueError("vis is a masked array; give its data, and weights of 0 where it is masked")
+            vis = np.asarray(vis)
+        if vis.shape not in self._vis:
+            short = tuple(n for n in self.shape if n != 1)
+            raise ValueError(
+                f"vis has shape {vis.shape}, not (baseline, band, channel, stokes) = {self.shape} or {short}"
+            )
+        if vis.dtype != _COMPLEX64 or self._scale > 1:
+            if vis.dtype.kind != "c":
+                raise ValueError(f"vis must be complex, not real-valued {vis.dtype}")
+            _require_float32(vis, "vis", self._scale)
+        return np.asarray(vis).reshape(self.shape)
+
+    def weights(self, weights: Any) -> Values:
+        """With the length 1 along each axis that they do not have."""
+        given = np.asarray(weights)
+        if given.dtype.kind not in "biuf":
+            raise ValueError(f"weights must be real numbers, not {given.dtype}")
+        if given.shape not in self._weights:
+            raise ValueError(
+                f"weights have shape {given.shape}, not that of vis, {self.shape}, with or without its channel axis"
+            )
+        if given.dtype.itemsize > 4:
+            _require_float32(given, "weights")
+        return given.reshape(self._weights[given.shape])
+
+    def uvw(self, uvw: Any) -> Values:
+        given = np.asarray(uvw)
+        if given.shape != (self.shape[0], 3) or given.dtype.kind not in "iuf" or not np.isfinite(given).all():
+            raise ValueError(
+                f"uvw must be finite seconds of shape {(self.shape[0], 3)}, not {given.dtype} {given.shape}"
+            )
+        _require_float32(given, "uvw")
+        return given
+
+
+class RowEncoder:
+    """`date`, `time`, `source`, `setup`, `int_time` and `uvw` are views that the next rows take their values from.
+
+    `names` gives each UV_DATA field's column. The rows begin with uvw, and the scalars precede the weights.
+    """
+
+    def __init__(
+        self,
+        dtype: np.dtype[Any],
+        names: Mapping[str, str],
+        baselines: Baselines,
+        shape: tuple[int, ...],
+        subarray: int,
+        conjugate: bool,
+        scale: float,
+    ) -> None:
+        self._baselines, self._conjugate, self._scale, self._shape = baselines, conjugate, scale, shape
+        self._plain = baselines.as_given and not conjugate and scale == 1
+        count = len(baselines)
+        buffer = np.zeros(min(count, max(1, _BUFFER_BYTES // dtype.itemsize)), dtype)
+        self._bytes, self._width = buffer.view(np.uint8).data, dtype.itemsize
+        matrix = buffer[names["flux"]].reshape(len(buffer), *shape[1:], -1)
+        self._vis = matrix[..., :2].view(">c8")[..., 0]
+        if names["weight"] in (dtype.names or ()):
+            self._weights = buffer[names["weight"]].reshape(len(buffer), shape[1], -1, shape[3])
+        else:
+            self._weights = matrix[..., 2]
+        self._weights[...] = 1
+        self._weights_are_default = True
+
+        # If the buffer holds all the rows, the scalars live in it; otherwise they are copied in with each piece.
+        scalar_names = [
+            name for name in dtype.names or () if name not in (names["weight"], names["gateid"], names["flux"])
+        ]
+        scalar_dtype = np.dtype([(name, dtype[name]) for name in scalar_names])
+        scalars = buffer if len(buffer) == count else np.zeros(count, scalar_dtype)
+        cell = f"V{scalar_dtype.itemsize}"
+        self._scalars = None if scalars is buffer else scalars.view(cell)
+        self._scalar_cells: Values = np.ndarray(buffer.shape, cell, buffer, strides=buffer.strides)
+        self.uvw: Values = np.ndarray((count, 3), ">f4", scalars, strides=(scalars.itemsize, 4))
+        self.date, self.time, self.source, self.setup, self.int_time = (
+            scalars[names[field]] for field in ("date", "time", "source_id", "freqid", "inttim")
+        )
+        scalars[names["baseline"]] = baselines.codes
+        if names.get("array") in scalar_names:
+            scalars[names["array"]] = subarray
+
+    @property
+    def weights_by_channel(self) -> bool:
+        return bool(self._weights.shape[2] == self._shape[2])
+
+    def write(self, vis: Values, weights: Values | None, put: Callable[[Any, int], None], offset: int) -> None:
+        """Hand the rows to `put` in order, piece by piece, with their offsets."""
+        if weights is not None:
+            weights = np.broadcast_to(weights, (len(vis), *self._weights.shape[1:]))
+            self._weights_are_default = False
+        elif not self._weights_are_default:
+            self._weights[...] = 1
+            self._weights_are_default = True
+        step, count, baselines = len(self._vis), len(vis), self._baselines
+        for start in range(0, count, step):
+            stop = min(count, start + step)
+            rows = stop - start
+            self._vis[:rows] = vis[start:stop] if self._plain else self._converted(vis, start, stop)
+            if weights is not None:
+                self._weights[:rows] = (
+                    weights[start:stop] if baselines.as_given else baselines.arranged(weights, start, stop)
+                )
+            if self._scalars is not None:
+                self._scalar_cells[:rows] = self._scalars[start:stop]
+            put(self._bytes[: rows * self._width], offset + start * self._width)
+
+    def _converted(self, vis: Values, start: int, stop: int) -> Values:
+        rows = vis[start:stop] if self._baselines.as_given else self._baselines.arranged(vis, start, stop)
+        if self._conjugate:
+            rows = rows.conj()
+        if self._scale != 1:  # part by part, since a complex product would spread a NaN
+            rows = np.array(rows, rows.dtype.newbyteorder("="), order="C")
+            rows.view(rows.real.dtype)[...] *= self._scale
+        return rows

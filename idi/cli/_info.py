@@ -1,0 +1,30 @@
+"""`idi info`."""
+
+from __future__ import annotations
+
+import argparse
+
+from .. import _formats, _summary
+from ._terminal import naming, say, say_json
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE")
+    parser.add_argument("--json", action="store_true", help="print JSON, with every antenna and band")
+
+
+def run(args: argparse.Namespace) -> int:
+    with naming(args.file):
+        format = _formats.identify_path(args.file)
+        if format in ("gbt", "almati"):  # they are not read as rows of visibilities
+            reader, summarizer = _formats.part(format, "_reader"), _formats.part(format, "_summary")
+        else:
+            reader, summarizer = _formats, _summary
+        with reader.open(args.file) as file:
+            summary = summarizer.summarize(file)
+    if args.json:
+        say_json(summary)
+    else:
+        for label, text in summarizer.describe(summary):
+            say(f"{label:12} {text}")
+    return 0

@@ -1,0 +1,107 @@
+"""Choosing the command, and turning every failure into one sentence and an exit status."""
+
+from __future__ import annotations
+
+import argparse
+import errno
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+from .._fits import fits
+from .._version import VERSION
+from .._warnings import IdiWarning
+from ._terminal import complain
+
+FINE, FAULTY, WRONG_CALL, INTERRUPTED, PIPE_CLOSED = 0, 1, 2, 130, 141
+
+# Each has a module of its name, with `add_arguments(parser)` and `run(args) -> int`.
+_COMMANDS = {
+    "simulate": "record a simulated observation of the bright sky",
+    "record": "record a correlator's raw integrations",
+    "info": "show what a file holds",
+    "check": "report everything that is wrong with a file",
+    "recover": "finish a recording that was stopped, or mend a file that was cut short",
+    "extract": "copy a selection, averaged if asked",
+    "concat": "join files in time order",
+    "convert": "rewrite a file in another format",
+    "header": "show or set keywords",
+    "table": "add, replace or remove a table",
+    "diff": "compare two files by meaning",
+    "plot": "draw the layout, uv coverage, spectra, a waterfall and an image",
+    "kit": "write the conformance kit: small valid and invalid files, with the expected findings",
+}
+_WRONG_PATH = (
+    errno.ENOENT,
+    errno.EEXIST,
+    errno.EISDIR,
+    errno.ENOTDIR,
+    errno.EACCES,
+    errno.EAGAIN,
+    errno.ENAMETOOLONG,
+)
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options, allow_abbrev=False)  # a new flag must not break an abbreviation
+        self._negative_number_matcher = re.compile(r"-[\d.]")  # so that -30.7,21.4,1050 is a value
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message}; see `{self.prog} --help`")
+
+
+def _run(argv: Sequence[str]) -> int:
+    parser = _Parser(prog="idi", description="Record, read, check and edit radio interferometer data.")
+    parser.add_argument("--version", action="version", version=f"fits-idi {VERSION}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    module = None
+    for name, purpose in _COMMANDS.items():
+        command = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
+        if argv and argv[0] == name:  # only the chosen command is imported
+            module = import_module(f"._{name}", __package__)
+            module.add_arguments(command)
+            if hasattr(module, "expand"):
+                argv = [name, *module.expand(command, argv[1:])]
+    args = parser.parse_args(argv)
+    status = int(module.run(args)) if module else WRONG_CALL
+    sys.stdout.flush()
+    return status
+
+
+def _describe(error: OSError) -> str:
+    cause = error.strerror or str(error)
+    if error.errno == errno.EEXIST:
+        cause = "it exists already; give --overwrite to replace it"
+    return cause if error.filename is None else f"{error.filename}: {cause}"
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return 0 if all is well, 1 if a file is faulty or files differ, 2 if the call is wrong."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", IdiWarning)
+        warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
+        try:
+            return _run(sys.argv[1:] if argv is None else list(argv))
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the last flush would complain too
+            return PIPE_CLOSED
+        except fits.FitsError as error:
+            complain(str(error))
+            return FAULTY
+        except OSError as error:
+            complain(_describe(error))
+            return WRONG_CALL if error.errno in _WRONG_PATH else FAULTY
+        except (ValueError, ImportError) as error:
+            complain(str(error))
+            return WRONG_CALL
+        except MemoryError:
+            complain("there is not enough memory for that; check the sizes, or select less")
+            return FAULTY
+        except KeyboardInterrupt:
+            complain("interrupted")
+            return INTERRUPTED

@@ -1,0 +1,22 @@
+"""`idi recover`."""
+
+from __future__ import annotations
+
+import argparse
+
+from .._formats import recover
+from ._terminal import naming, say
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="the file to mend, in place")
+
+
+def run(args: argparse.Namespace) -> int:
+    with naming(args.file):
+        result = recover(args.file)
+    for note in result.notes:
+        say(f"{args.file}: {note}")
+    rows = f", with {result.rows} rows of visibilities" if result.rows or result.changed else ""
+    say(f"{args.file}: {'is now whole' if result.changed else 'is whole already and was not changed'}{rows}")
+    return 0
