@@ -20,6 +20,7 @@ __all__ = [
     "Array",
     "CasaWarning",
     "File",
+    "Finding",
     "FitsError",
     "IdiWarning",
     "Recovery",
@@ -29,9 +30,22 @@ __all__ = [
     "Visibilities",
     "Writer",
     "__version__",
+    "add_table",
+    "check",
+    "concat",
+    "convert",
+    "diff",
+    "extract",
     "open",
+    "plot",
+    "read_antenna_table",
     "recover",
+    "remove_table",
+    "replace_table",
+    "set_keywords",
     "tables",
+    "to_xarray",
+    "write_kit",
 ]
 
 # These are imported at first use, so that a recorder does not pay for the reader, nor either for the tools.
@@ -41,13 +55,32 @@ _LAZY = {
     "View": "._read._view",
     "Visibilities": "._read._visibilities",
     "Writer": "._write._writer",
+    "Finding": "._check",
+    "check": "._check",
+    "write_kit": "._check",
+    "read_antenna_table": "._antenna_table",
+    "plot": "._plot",
+    "to_xarray": "._xarray",
+    "extract": "._edit",
+    "concat": "._edit",
+    "convert": "._edit",
+    "diff": "._edit",
+    "add_table": "._edit",
+    "replace_table": "._edit",
+    "remove_table": "._edit",
+    "set_keywords": "._edit",
 }
 
 if _TYPE_CHECKING:
+    from ._antenna_table import read_antenna_table
+    from ._check import Finding, check, write_kit
+    from ._edit import add_table, concat, convert, diff, extract, remove_table, replace_table, set_keywords
+    from ._plot import plot
     from ._read._view import File, View
     from ._read._visibilities import Visibilities
     from ._write._recover import Recovery
     from ._write._writer import Writer
+    from ._xarray import to_xarray
 else:
 
     def __getattr__(name: str) -> object:

@@ -79,7 +79,8 @@ class UvTable(Block):
     def _cells(self, stored: Values, field: str) -> Values:
         """A column as (row, value), whatever TDIM says."""
         column = self.hdu.columns[self.binding.found[field]]
-        return np.asarray(stored[self._fields[field]]).reshape(len(stored), column.repeat)
+        cells: Values = stored[self._fields[field]]
+        return cells.reshape(len(stored), column.repeat)
 
     def _scaled(self, values: Values, field: str) -> Values:
         column = self.hdu.columns[self.binding.found[field]]

@@ -232,6 +232,12 @@ class File(View):
             raise AttributeError(f"a {self.format} file is not FITS")
         return self._dataset.file
 
+    def model_delay(self, antenna: Key, time: Any, **options: Any) -> Values:
+        """The correlator model's group delay in seconds, as (time, band); see `_calibration.model_delay`."""
+        from .._calibration import model_delay
+
+        return model_delay(self._dataset, antenna, time, **options)
+
     @overload
     def table(self, kind: type[_Table], index: int = 0) -> _Table: ...
     @overload
