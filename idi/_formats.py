@@ -89,7 +89,9 @@ def open(source: Openable, *, weight_type: str | None = None, correlator: str | 
     try:
         if (format := identify(file)) in ("gbt", "almati"):
             raise fits.FitsError(f"this file is in the {TITLES[format]} format, not FITS-IDI; idi.{format} reads it")
-        return File(FitsDataset(file, dialect_of(file), weight_type, correlator))
+        dataset = FitsDataset(file, dialect_of(file), weight_type, correlator)
+        dataset.path = os.path.abspath(source) if isinstance(source, (str, os.PathLike)) else None
+        return File(dataset)
     except BaseException:
         file.close()
         raise

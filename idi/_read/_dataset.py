@@ -85,6 +85,7 @@ class Dataset(ABC):
     chan_bw: float
     ref_pixl: float
     primary: tables.Primary
+    path: str | None = None  # absolute, if it was opened by name
     complete = True
     correlator = ""
     meridian_frame = False  # STABXYZ has x in the site's meridian

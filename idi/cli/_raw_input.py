@@ -1,0 +1,134 @@
+"""A correlator's output, one integration at a time: raw complex64, or a .npy array."""
+
+from __future__ import annotations
+
+import io
+import math
+import os
+import signal
+import stat
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import numpy as np
+
+from .._fits import fits
+from .._types import Values
+
+_NPY = b"\x93NUMPY"
+_OTHER_FORMATS = {b"SIMPLE": "a FITS file", b"\x89HDF\r\n": "an HDF5 file", b"PK\x03\x04": "a zip or .npz file"}
+_PIPE_BYTES = 1 << 20
+
+
+class _Stop(Exception):
+    pass
+
+
+class RawInput:
+    """`stopped` tells that a signal ended the input, and `left_over` counts the bytes of an unfinished integration."""
+
+    def __init__(self, name: str, dtype: str) -> None:
+        self.name = "standard input" if name == "-" else name
+        self._file = io.FileIO(sys.stdin.fileno(), closefd=False) if name == "-" else io.FileIO(name)
+        self.dtype = np.dtype(dtype)
+        self.npy_shape: tuple[int, ...] | None = None
+        self.stopped, self.left_over = False, 0
+        self._waiting, self._head = False, b""
+        status = os.fstat(self._file.fileno())
+        self.size = status.st_size if stat.S_ISREG(status.st_mode) else None
+        try:
+            if self._file.isatty():
+                raise ValueError("the input is a terminal; pipe the correlator's output in, or give --input FILE")
+            if self.size is not None:  # a pipe may stay silent for long, so it is looked at when its data come
+                self._read_head()
+        except BaseException:
+            self.close()
+            raise
+        if sys.platform == "linux" and stat.S_ISFIFO(status.st_mode):
+            import fcntl
+
+            with suppress(OSError):  # a larger pipe is faster, and rides out a slow write
+                fcntl.fcntl(self._file, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+
+    @contextmanager
+    def stopping_on_signals(self) -> Iterator[None]:
+        """Ctrl-C, SIGTERM and SIGHUP end the input. They never break into the writing of an integration."""
+
+        def stop(*_: object) -> None:
+            self.stopped = True
+            if self._waiting:
+                self._waiting = False
+                raise _Stop
+
+        numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+        if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # under nohup
+            numbers.remove(signal.SIGHUP)
+        main = threading.current_thread() is threading.main_thread()
+        before = {number: signal.signal(number, stop) for number in numbers if main}
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)
+
+    def _fill(self, buffer: memoryview, done: int = 0) -> int:
+        with suppress(_Stop):
+            self._waiting = True
+            while done < len(buffer) and not self.stopped:
+                count = self._file.readinto(buffer[done:])
+                if count is None:  # the other end made the pipe non-blocking
+                    os.set_blocking(self._file.fileno(), True)
+                elif not count:
+                    break
+                done += count or 0
+            self._waiting = False
+        return done
+
+    def read(self, size: int) -> bytes:
+        buffer = bytearray(min(size, _PIPE_BYTES))
+        return bytes(buffer[: self._fill(memoryview(buffer))])
+
+    def _read_head(self) -> None:
+        self._head = self.read(8)
+        for magic, kind in _OTHER_FORMATS.items():
+            if self._head.startswith(magic):
+                raise fits.FitsError(f"this is {kind}, not raw complex64 or a .npy array", 0, self.name)
+        if not self._head.startswith(_NPY):
+            return
+        read = np.lib.format.read_array_header_1_0 if self._head[6:7] == b"\1" else np.lib.format.read_array_header_2_0
+        try:
+            self.npy_shape, fortran, self.dtype = read(self)
+        except Exception as error:  # numpy lets the errors of Python's own parser through
+            raise fits.FitsError(f"the .npy header is damaged ({error})", 8, self.name) from None
+        if self.dtype.kind != "c" or fortran or not self.npy_shape:
+            cause = f"it must be a complex array in C order, not {self.dtype}{' in Fortran order' * fortran}"
+            raise fits.FitsError(cause, 8, self.name)
+        self._head = b""
+
+    def require_shape(self, shape: tuple[int, ...]) -> None:
+        if self.npy_shape and [n for n in self.npy_shape[1:] if n != 1] != [n for n in shape if n != 1]:
+            raise ValueError(
+                f"{self.name} has the shape {self.npy_shape}, but the flags describe "
+                f"(integration, baseline, band, channel, stokes) = (any, {str(shape)[1:]}"
+            )
+
+    def integrations(self, shape: tuple[int, ...]) -> Iterator[Values]:
+        """Each is the same array, filled anew."""
+        if self.size is None:
+            self._read_head()
+        self.require_shape(shape)
+        vis = np.empty(shape, self.dtype)
+        buffer, count = vis.reshape(-1).view(np.uint8).data, 0
+        buffer[: len(self._head)], done = self._head, len(self._head)
+        while count < (self.npy_shape[0] if self.npy_shape else math.inf):
+            done = self._fill(buffer, done)
+            if done < len(buffer):
+                self.left_over = done
+                return
+            yield vis
+            count, done = count + 1, 0
+
+    def close(self) -> None:
+        self._file.close()

@@ -1,0 +1,121 @@
+"""`idi record`."""
+
+from __future__ import annotations
+
+import argparse
+import errno
+import glob
+import math
+import os
+import time as clock
+from contextlib import closing
+
+import numpy as np
+
+from ..sky._time import SECOND
+from ._observing import Observation, add_observation_arguments, positive
+from ._option_file import expand
+from ._raw_input import RawInput
+from ._terminal import Progress, complain, say, size_text
+
+__all__ = ["add_arguments", "expand", "run"]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "The input is little-endian complex64 as (integration, baseline, band, channel, stokes), with the baselines "
+        "in the order (1,1), (1,2) ... (1,n), (2,2) ...; or a .npy file of that shape. Ctrl-C ends the recording."
+    )
+    add_observation_arguments(parser, start="the clock")
+    add = parser.add_argument_group("the recording").add_argument
+    add(
+        "-i", "--input", default="-", metavar="FILE", help="a raw file, a pipe or a .npy file (default: standard input)"
+    )
+    add("--big-endian", action="store_true", help="raw input is big-endian")
+    add("--conjugate", action="store_true", help="conjugate on the way in, for a correlator that forms s1 conj(s2)")
+    add("--duration", type=positive, metavar="SECONDS", help="the expected length, which saves a copy at the end")
+    add("--split", type=positive, metavar="SECONDS", help="start a new file this often: OUT_0001.fits and so on")
+    add("--sync", action="store_true", help="put every integration on the disk at once, against power loss")
+    add("--resume", action="store_true", help="add to OUT, or go on with its numbered files")
+
+
+class _Files:
+    """The names of the output: OUT itself, or numbered ones."""
+
+    def __init__(self, args: argparse.Namespace) -> None:
+        self._stem, self._suffix = os.path.splitext(args.output)
+        self._split, self._number = args.split, 0
+        self.used: list[str] = []
+        if args.split:
+            names = glob.glob(f"{glob.escape(self._stem)}_[0-9][0-9][0-9][0-9]*{glob.escape(self._suffix)}")
+            numbers = [name[len(self._stem) + 1 :].removesuffix(self._suffix) for name in names]
+            last = max((int(number) for number in numbers if number.isdecimal()), default=0)
+            if last and args.resume:
+                from .._formats import recover
+
+                recover(self._name(last))
+                self._number = last
+            elif last and not args.overwrite:  # now, and not in the middle of the night
+                raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), self._name(last))
+
+    def _name(self, number: int) -> str:
+        return f"{self._stem}_{number:04}{self._suffix}" if self._split else self._stem + self._suffix
+
+    def next(self) -> str:
+        self._number += 1
+        self.used[1:] = [self._name(self._number)]
+        return self.used[-1]
+
+
+def _observation(args: argparse.Namespace, source: RawInput) -> Observation:
+    observation = Observation(args)
+    if source.npy_shape and args.nchan is None:
+        baselines, bands, _, products = observation.shape
+        args.nchan = max(1, math.prod(source.npy_shape[1:]) // (baselines * bands * products))
+        observation = Observation(args)
+    source.require_shape(observation.shape)
+    return observation
+
+
+def run(args: argparse.Namespace) -> int:
+    with closing(RawInput(args.input, ">c8" if args.big_endian else "<c8")) as source, source.stopping_on_signals():
+        observation, files = _observation(args, source), _Files(args)
+        size = math.prod(observation.shape) * source.dtype.itemsize
+        count = _record(args, source, observation, files, size)
+    setup = observation.setup
+    channels = f"{setup.nchan} channels from {args.ref_freq[0] / 1e6:g} MHz"
+    say(f"{' to '.join(files.used)}: recorded {count} integrations of {observation.shape[0]} baselines and {channels}")
+    if source.left_over:
+        complain(
+            f"{source.name} ended {source.left_over} bytes into integration {count + 1}, which needs {size}; "
+            f"the {count} whole ones are kept"
+        )
+    elif not source.stopped and (not count or count < (source.npy_shape or (0,))[0]):
+        complain(f"{source.name} ended after {count} integrations")
+        return 1
+    return int(bool(source.left_over) and not source.stopped)
+
+
+def _record(args: argparse.Namespace, source: RawInput, observation: Observation, files: _Files, size: int) -> int:
+    each = max(1, round(args.split / args.int_time)) if args.split else None
+    expected = each or (source.size or 0) // size
+    duration = expected * args.int_time if expected and (each or not args.duration) else args.duration
+    options = {"duration": duration, "conjugate": args.conjugate, "sync": args.sync, "resume": args.resume}
+    count, start, began = 0, args.start, clock.monotonic()
+    writer, append = observation.open(files.next(), **options)
+    try:
+        with Progress(args.output) as progress:
+            for vis in source.integrations(observation.shape):
+                if start is None:  # the first integration has just ended
+                    start = clock.time_ns() - round(args.int_time * SECOND / 2)
+                if each and count and count % each == 0:
+                    writer.close()
+                    writer, append = observation.open(files.next(), **options)
+                append(np.datetime64(start + round(count * args.int_time * SECOND), "ns"), vis)
+                count += 1
+                if progress.due:
+                    rate = size_text(count * size / max(clock.monotonic() - began, 1e-3))
+                    progress.show(f"{count} integrations, {size_text(count * size)}, {rate}/s")
+    finally:
+        writer.close()
+    return count

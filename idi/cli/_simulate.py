@@ -1,0 +1,38 @@
+"""`idi simulate`."""
+
+from __future__ import annotations
+
+import argparse
+
+import numpy as np
+
+from .._simulation import Sky
+from ..sky import j2000_days
+from ..sky._time import SECOND, to_ns
+from ._observing import Observation, add_observation_arguments, whole
+from ._option_file import expand
+from ._terminal import Progress, say
+
+__all__ = ["add_arguments", "expand", "run"]
+
+_START = "2024-02-10T19:20:00"  # Cas A, Cyg A and the Sun are all high above the LWDA
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_observation_arguments(parser, start=_START)
+    parser.add_argument("--integrations", type=whole, default=60, metavar="N", help="how many (default: 60)")
+    parser.add_argument("--seed", type=whole, default=1, help="of the noise (default: 1)")
+
+
+def run(args: argparse.Namespace) -> int:
+    observation, start = Observation(args), to_ns(_START) if args.start is None else args.start
+    sky = Sky(observation.array, observation.setup, args.int_time, args.seed)
+    args.history = [f"Simulated: Cas A, Cyg A and the Sun, with noise of seed {args.seed}", *args.history]
+    writer, append = observation.open(args.output, duration=args.integrations * args.int_time, unit="JY")
+    with writer, Progress(args.output) as progress:
+        for index in range(args.integrations):
+            time = np.datetime64(start + round(index * args.int_time * SECOND), "ns")
+            append(time, sky.visibilities(j2000_days(time), observation.source))
+            progress(index + 1, args.integrations)
+    say(f"{args.output}: simulated {args.integrations} integrations of Cas A, Cyg A and the Sun")
+    return 0
