@@ -1,0 +1,174 @@
+"""Finding the header, the delimiter and the rows among a file's lines."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from .._fits import fits
+from .._observation import MAX_ANTENNAS
+from ._header import ITRF, LENGTHS, Heading, frames, headings
+from ._numbers import is_number, metres, whole_number
+from ._text import WHITESPACE, Line, quote, split
+
+_DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
+_MOST_LINES_ABOVE = 1000
+NEEDS_HEADER = "put a header above the rows, such as 'name,east,north,up' or 'name,x,y,z'"
+
+
+class Row(NamedTuple):
+    line: Line
+    cells: list[str]
+
+
+class Layout(NamedTuple):
+    """`header` is None for a table without one, and `above` holds the title and comments before the rows."""
+
+    header: Line | None
+    columns: list[Heading]
+    rows: list[Row]
+    delimiter: str
+    above: list[Line]
+
+
+def find_layout(lines: list[Line]) -> Layout:
+    delimiters: tuple[str, ...] = _DELIMITERS
+    if lines and (hint := re.fullmatch(r'(?i) *"?sep=([^\w"#.+-])"?[\s,;]*', lines[0].text)):
+        delimiters, lines = (hint[1],), lines[1:]
+    at = _find_header(lines[:_MOST_LINES_ABOVE], delimiters)
+    if at is None:
+        return _without_header(lines, delimiters)
+    # Tabs may separate cells that hold spaces, or may only line up the columns.
+    faults = []
+    for delimiter in delimiters:
+        if headings(_header_text(lines[at]), delimiter):
+            try:
+                return _with_header(lines, at, delimiter)
+            except fits.FitsError as error:
+                faults.append(error)
+    raise faults[0]
+
+
+def _header_text(line: Line) -> str:
+    return line.text if line.comment is None else line.comment
+
+
+def _count_numbers(text: str, delimiter: str) -> int:
+    return sum(map(is_number, split(text, delimiter) or ()))
+
+
+def _find_header(lines: list[Line], delimiters: tuple[str, ...]) -> int | None:
+    """The last line before the rows that names the coordinates, since a title may name them too."""
+    found = None
+    for at, line in enumerate(lines):
+        if any(headings(_header_text(line), delimiter) for delimiter in delimiters):
+            if found is None or line.comment is None or lines[found].comment is not None:
+                found = at
+        elif found is not None and line.comment is None and any(_count_numbers(line.text, d) > 2 for d in delimiters):
+            break
+    return found
+
+
+def _rows(lines: list[Line], delimiter: str) -> Iterator[Row]:
+    remaining, count = iter(lines), 0
+    for line in remaining:
+        if line.comment is not None:
+            continue
+        text = line.text
+        while (cells := split(text, delimiter)) is None:
+            # A quoted cell may hold line breaks, but a stray quote must not swallow the rows after it.
+            more = next(remaining, None)
+            if more is None or more.number > line.number + 50 or _swallows_a_row(more, delimiter):
+                raise line.error("a quote is not closed")
+            text += " " + more.text
+        count += 1
+        if count > MAX_ANTENNAS + 1:  # one may be a row of units
+            raise line.error(f"FITS-IDI holds at most {MAX_ANTENNAS} antennas in an array")
+        yield Row(line, cells)
+
+
+def _swallows_a_row(line: Line, delimiter: str) -> bool:
+    return _count_numbers(line.text.partition('"')[0], delimiter) > 2
+
+
+def _with_header(lines: list[Line], at: int, delimiter: str) -> Layout:
+    header = lines[at]
+    columns = headings(_header_text(header), delimiter)
+    rows = list(_rows(lines[at + 1 :], delimiter))
+    if rows and _states_units(rows[0]):
+        columns = _with_units(columns, rows.pop(0))
+    if not rows:
+        raise header.error("the table has a header but no antennas")
+    # In '#,name,x,y,z', and maybe in '# name x y z', the mark is the name of the first column.
+    if header.text.lstrip(' "').startswith("#") and all(whole_number(row.cells[0]) is not None for row in rows):
+        numbered = Heading("#", "identity")
+        if not columns[0].text:
+            columns[0] = numbered
+        elif delimiter == WHITESPACE and columns[0].role == "name" and len(rows[0].cells) == len(columns) + 1:
+            columns.insert(0, numbered)
+    for line in lines[:at]:
+        if line.comment is None and _could_be_a_row(split(line.text, delimiter) or [], columns):
+            raise line.error(f"this looks like an antenna, but it is above the header on line {header.number}")
+    above = [line for line in lines if line.number < rows[0].line.number and line is not header]
+    even = len({len(row.cells) for row in rows}) == 1
+    return Layout(header, columns, [_fitted(row, columns, even) for row in rows], delimiter, above)
+
+
+def _could_be_a_row(cells: list[str], columns: list[Heading]) -> bool:
+    lengths = [cell for cell, column in zip(cells, columns, strict=False) if column.role in LENGTHS]
+    return sum(map(is_number, lengths)) > 2
+
+
+def _states_units(row: Row) -> bool:
+    return sum(metres(cell) is not None for cell in row.cells) > 2 and not any(map(is_number, row.cells))
+
+
+def _with_units(columns: list[Heading], row: Row) -> list[Heading]:
+    units = row.cells
+    if len(units) != len(columns):  # whitespace cannot show the empty cells
+        lengths = [index for index, column in enumerate(columns) if column.role in LENGTHS]
+        if len(units) != len(lengths):
+            raise row.line.error("these units do not line up with the columns; put them in the header, as 'east (m)'")
+        units = [dict(zip(lengths, units, strict=True)).get(index, "") for index in range(len(columns))]
+    for column, unit in zip(columns, units, strict=True):
+        if column.role in LENGTHS and column.unit and unit and metres(unit) != metres(column.unit):
+            raise row.line.error(f"the unit {quote(unit)} contradicts the header's {quote(column.text)}")
+    return [column._replace(unit=column.unit or unit) for column, unit in zip(columns, units, strict=True)]
+
+
+def _fitted(row: Row, columns: list[Heading], even: bool) -> Row:
+    """A row with a cell for each column. Too many or too few would put values in the wrong columns."""
+    cells = row.cells
+    named = max(index for index, column in enumerate(columns) if column.text) + 1
+    last = columns[named - 1].role
+    if len(cells) == len(columns) and (named == len(columns) or not any(map(is_number, cells[named:]))):
+        return row
+    if last == "note":  # which may be left out, or hold the delimiter
+        fits_columns = len(cells) >= named - 1 and not any(map(is_number, cells[named - 1 : named]))
+    else:
+        fits_columns = len(cells) >= named and not any(cells[named:]) and (even or last in frames(columns)[0])
+    if not fits_columns:
+        remedy = "; quote a cell that holds the delimiter, and use no thousands separators" * (len(cells) > named)
+        raise row.line.error(f"the header has {named} columns, but this row has {len(cells)}{remedy}")
+    return Row(row.line, (cells + [""] * len(columns))[: len(columns)])
+
+
+def _without_header(lines: list[Line], delimiters: tuple[str, ...]) -> Layout:
+    """Three numbers, with or without a number before them and a name. Anything else could be read in two ways."""
+    first = next((line for line in lines if line.comment is None), None)
+    if first is None:
+        raise Line(1, 0, "").error("the table has no antennas")
+    delimiter = next((d for d in delimiters if _count_numbers(first.text, d) > 2), None)
+    if delimiter is None:
+        raise first.error(f"no line names the columns east, north and up, or x, y and z; {NEEDS_HEADER}")
+    rows = [Row(line, [cell for cell in cells if cell]) for line, cells in _rows(lines, delimiter)]
+    kinds = "".join("n" if is_number(cell) else "t" for cell in rows[0].cells)
+    if kinds not in ("nnn", "tnnn", "nnnt", "nnnn", "ntnnn", "tnnnn", "nnnnt"):
+        raise first.error(f"it is not clear what the columns are; {NEEDS_HEADER}")
+    numeric = iter(("number", *ITRF)[-kinds.count("n") :])
+    roles = [next(numeric) if kind == "n" else "name" for kind in kinds]
+    for line, cells in rows:
+        if len(cells) != len(roles):
+            raise line.error(f"line {first.number} has {len(roles)} columns, but this row has {len(cells)}")
+    return Layout(None, [Heading(role, role) for role in roles], rows, delimiter, lines[: lines.index(first)])

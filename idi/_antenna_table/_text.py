@@ -1,0 +1,118 @@
+"""From bytes to lines, and from a line to cells."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from typing import NamedTuple
+
+from .._fits import fits
+
+WHITESPACE = " "
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),  # before UTF-16's, which starts it
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+# What word processors, web pages and input methods put in place of ASCII.
+_PLAIN = {
+    **dict.fromkeys([0xA0, *range(0x2000, 0x200B), 0x202F, 0x3000], " "),
+    **dict.fromkeys([*range(0x2010, 0x2015), 0x2212], "-"),
+    **dict.fromkeys([0x201C, 0x201D, 0x201E], '"'),
+    **dict.fromkeys([0x2018, 0x2019], "'"),
+    **dict.fromkeys([0x1A, *range(0x200B, 0x2010), 0x2060, 0xFEFF], ""),
+    **{wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)},
+}
+# A spreadsheet's #N/A or #REF! starts a damaged row, not a comment.
+_COMMENT = r'[\s,;|]*"?(?:#(?!N/A|[A-Z/0]+[!?])|//|%|!)+'
+
+
+class Line(NamedTuple):
+    number: int
+    offset: int
+    text: str
+
+    def error(self, cause: str) -> fits.FitsError:
+        return fits.FitsError(cause, self.offset, f"line {self.number}")
+
+    @property
+    def comment(self) -> str | None:
+        """What follows the mark, if the line is a comment."""
+        mark = re.match(_COMMENT, self.text)
+        return self.text[mark.end() :] if mark else None
+
+    @property
+    def blank(self) -> bool:
+        """Nothing but delimiters, or a rule such as ----."""
+        return not self.text.strip(" \t\f,;|\"'-=+:_")
+
+
+def _encoding(data: bytes) -> tuple[str, int]:
+    """The codec, and the length of the byte-order mark."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding, len(mark)
+    even, odd = data[0::2].count(0), data[1::2].count(0)
+    if abs(even - odd) > len(data) / 4:  # mostly ASCII, with a zero byte beside each character
+        return "utf-16-be" if even > odd else "utf-16-le", 0
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp1252", 0
+    return "utf-8", 0
+
+
+def decode_text(data: bytes) -> str:
+    """UTF-8, UTF-16 or UTF-32 without its byte-order mark, or else Windows-1252. Damage becomes U+FFFD."""
+    encoding, start = _encoding(data)
+    return data[start:].decode(encoding, "replace")
+
+
+def read_lines(data: bytes) -> list[Line]:
+    encoding, offset = _encoding(data)
+    lines = []
+    for number, match in enumerate(re.finditer(r"([^\r\n]*)(?:\r\r?\n|\r|\n|$)", decode_text(data)), 1):
+        line = Line(number, min(offset, len(data)), match[1].translate(_PLAIN))
+        if "\0" in line.text:
+            raise line.error("this is not a text file; save the table as CSV")
+        if not line.blank:
+            lines.append(line)
+        offset += len(match[0].encode(encoding, "replace"))
+    return lines
+
+
+def split(text: str, delimiter: str) -> list[str] | None:
+    """The cells, unquoted and trimmed, without a closing comment. None while a quote is open."""
+    space = " " if delimiter == "\t" else r" \t"
+    end = r" \t" if delimiter == WHITESPACE else re.escape(delimiter)
+    quoted = re.compile(rf"""=?"([^"]*(?:""[^"]*)*)"|'([^'{end}]*)'""")
+    bare, gap = re.compile(rf"[^{end}]*"), re.compile(rf"[{space}]*")
+    cells, at = [], 0
+    while True:
+        at = _after(gap, text, at)
+        if cells and delimiter == WHITESPACE and text[at : at + 1] in ("", "#"):
+            return cells
+        inside = quoted.match(text, at)
+        if not inside and text.startswith('"', at):
+            return None
+        start = inside.end() if inside else at
+        at = _after(bare, text, start)
+        # In 'Pad #3' the mark is part of a name.
+        rest, *comment = re.split(r"(?<=[0-9])\s#(?![0-9])|\s#\s", text[start:at], maxsplit=1)
+        cells.append(((inside[1] or inside[2] or "" if inside else "").replace('""', '"') + rest).strip())
+        if comment or at == len(text):
+            return cells
+        at += 1
+
+
+def _after(pattern: re.Pattern[str], text: str, at: int) -> int:
+    match = pattern.match(text, at)
+    return match.end() if match else at
+
+
+def quote(cell: str) -> str:
+    """A cell for a message."""
+    return repr(cell if len(cell) <= 40 else cell[:37] + "...")
