@@ -1,0 +1,6 @@
+"""Corrections made on the way in, and the correlator's delay model."""
+
+from ._corrector import Corrector
+from ._model import model_delay
+
+__all__ = ["Corrector", "model_delay"]
