@@ -83,7 +83,7 @@ def open(source: Openable, *, weight_type: str | None = None, correlator: str | 
     from ._read._view import File
 
     if is_hdf5(source):
-        opened: File = part("lofar", "_reader").open(source)
+        opened: File = part("lofar", "_reader").open(source, weight_type=weight_type, correlator=correlator)
         return opened
     file = fits.open(source, strict=False)
     try:

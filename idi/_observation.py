@@ -6,6 +6,7 @@ import dataclasses
 import operator
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -94,6 +95,10 @@ class Array:
         axes = enu_axes(latitude, longitude)
         turned = [dataclasses.replace(a, offset=(np.array(a.offset) @ axes).tolist()) for a in antennas]
         return cls(name, geocentric(latitude, longitude, height).tolist(), turned)
+
+    @cached_property
+    def _orbits(self) -> bool:
+        return any(antenna.mount == ORBITING for antenna in self.antennas)
 
     def _offsets(self) -> Values:
         return np.array([antenna.offset for antenna in self.antennas])

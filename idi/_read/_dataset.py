@@ -63,6 +63,18 @@ class Block(ABC):
         """The rows in an integration, if times never fall and every integration has the same baselines."""
         return None
 
+    def repeats(self, rows: int) -> bool:
+        """Whether the first and the last integration bear out a stated period."""
+        if not self.rows or not 0 < rows <= min(self.span, 1 << 16) or self.rows % rows:
+            return False
+        first, last = (self.parameters(("time", "ant1", "ant2"), slice(at, at + rows)) for at in (0, self.rows - rows))
+        one_time = all((times == times[0]).all() for times in (first[0], last[0])) and first[0][0] <= last[0][0]
+        return bool(one_time) and all((a == b).all() for a, b in zip(first[1:], last[1:], strict=True))
+
+    def flags(self, rows: Rows, cut: Cut) -> Values | None:
+        """Flags that the format stores with each sample, if it does."""
+        return None
+
     @abstractmethod
     def parameters(self, names: Sequence[str], rows: Rows) -> list[Values]:
         """Those of `PARAMETERS`, in any numeric type."""

@@ -157,10 +157,5 @@ class UvTable(Block):
     def period(self) -> int | None:
         """Our writers state it in INTROWS. Other programs may keep the card and change the rows, so it is tested."""
         counts = rows_by_subarray(self.hdu.header)
-        if len(counts) != 1 or not self.rows or self.rows % counts[0] or counts[0] > min(self.span, 1 << 16):
-            return None
-        names = ("time", "ant1", "ant2")
-        first, last = (self.parameters(names, slice(at, at + counts[0])) for at in (0, self.rows - counts[0]))
-        one_time = all((times == times[0]).all() for times in (first[0], last[0])) and first[0][0] <= last[0][0]
-        same = all((a == b).all() for a, b in zip(first[1:], last[1:], strict=True))
-        return counts[0] if one_time and same and str(self.binding.values["sort"]).startswith("T") else None
+        in_order = str(self.binding.values["sort"]).startswith("T")
+        return counts[0] if len(counts) == 1 and in_order and self.repeats(counts[0]) else None

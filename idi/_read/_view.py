@@ -137,7 +137,9 @@ class View:
         'weights': divide by the weights and VIS_SCAL, as WEIGHTYP asks.
         'flags': fill `flags` from the FLAG tables.
         'bandpass': divide by the BANDPASS tables' responses.
-        'amplitude': scale to Jy by SYSTEM_TEMPERATURE and GAIN_CURVE.
+        'amplitude': scale to Jy by SYSTEM_TEMPERATURE and GAIN_CURVE. It implies 'weights'.
+
+        Data for which a table has no value become NaN with weight 0, and give a warning.
         """
         return self._gather(list(self._parts()), self._corrector(apply))
 
@@ -189,15 +191,17 @@ class View:
                         values[here] = piece
                 if corrector:
                     corrector.correct(out._rows(here), block)
+                if out.flags is not None and (own_flags := block.flags(rows, cut)) is not None:
+                    out.flags[here] |= own_flags
         return (
             out if out.weights.shape == shape else dataclasses.replace(out, weights=np.broadcast_to(out.weights, shape))
         )
 
-    def to_xarray(self, **options: Any) -> Any:
+    def to_xarray(self, *, rows: int | None = None, apply: str | Sequence[str] = ()) -> Any:
         """A lazy, labelled dataset; see `idi.to_xarray`."""
         from .._xarray import view_to_xarray
 
-        return view_to_xarray(self, **options)
+        return view_to_xarray(self, rows=rows, apply=apply)
 
 
 def _head(rows: Rows, size: int) -> tuple[Rows, Rows]:
@@ -232,11 +236,33 @@ class File(View):
             raise AttributeError(f"a {self.format} file is not FITS")
         return self._dataset.file
 
-    def model_delay(self, antenna: Key, time: Any, **options: Any) -> Values:
-        """The correlator model's group delay in seconds, as (time, band); see `_calibration.model_delay`."""
+    def model_delay(
+        self,
+        antenna: Key,
+        time: Any,
+        *,
+        kind: str = "group",
+        source: Key | None = None,
+        polarization: int = 1,
+        setup: int | None = None,
+        subarray: int = 1,
+    ) -> Values:
+        """The correlator model's delay as (time, band), or (band,) for one time; NaN where no row covers it.
+
+        `kind` is 'group' (seconds), 'phase' (turns), 'group_rate' or 'phase_rate'.
+        """
         from .._calibration import model_delay
 
-        return model_delay(self._dataset, antenna, time, **options)
+        return model_delay(
+            self._dataset,
+            antenna,
+            time,
+            kind=kind,
+            source=source,
+            polarization=polarization,
+            setup=setup,
+            subarray=subarray,
+        )
 
     @overload
     def table(self, kind: type[_Table], index: int = 0) -> _Table: ...

@@ -15,18 +15,18 @@ from .. import _state, tables
 from .._dialect import Dialect
 from .._disk import Disk, claim
 from .._fits import fits
-from .._observation import ORBITING, Array, Setup, Source, finite
+from .._observation import Array, Setup, Source, finite
 from .._types import Path, Values
 from .._version import VERSION
 from ..schema import Record
 from ..schema._binding import column_specs
-from ..sky._geodesy import on_earth
-from ..sky._time import J2000_JD, Time, format_date, format_time, julian_date_and_fraction, to_ns
+from ..sky._time import J2000_JD, Time, format_date, julian_date_and_fraction, to_ns
 from ..tables._common import SHARED
+from ._arguments import TimeOrder
 from ._journal import require_same_form
 from ._layout import padded
 from ._recording import Recording, finish
-from ._resume import difference, last_time, named_sources, source_identity
+from ._resume import difference, named_sources, source_identity, time_order
 from ._rows import Baselines, Pairs, RowEncoder, Shapes
 from ._zenith import Zenith
 
@@ -72,8 +72,6 @@ class Engine:
             finite("duration", options.duration, 1, positive=True)
         if options.overwrite and options.resume:
             raise ValueError("overwrite and resume exclude each other")
-        for array in arrays:
-            _require_on_earth(array)
         self._path, self._arrays, self._setups, self._options = os.fspath(path), arrays, setups, options
         setup = setups[0]
         self._baselines = [Baselines(array, own, setup.stokes) for array, own in zip(arrays, pairs, strict=True)]
@@ -84,7 +82,7 @@ class Engine:
         self._waiting: list[tables.IdiTable] = []  # attached before the reference date was known
         self._named: dict[bytes, int] = {}
         self._numbers: dict[Source, int] = {}
-        self._last_ns, self._last_keys = -(1 << 63), set[tuple[int, int]]()
+        self._order = TimeOrder()
         self._stopped = ""
         old = claim(path, options.overwrite or options.resume)
         try:
@@ -179,7 +177,7 @@ class Engine:
             recording.adopt_tail()
             recording.durable, self._recording = self._options.sync, recording
             if recording.rows or recording.journal.headers:
-                self._last_ns, self._last_keys = last_time(recording) or (self._last_ns, set())
+                self._order = time_order(recording)
                 self._named = named_sources(recording)
                 self._build_encoders(uv_rows)
                 if self._options.duration is not None:
@@ -223,8 +221,7 @@ class Engine:
     ) -> None:
         self._require_running()
         ns, shapes, key = to_ns(time), self._shapes[subarray - 1], (subarray, setup)
-        if ns <= self._last_ns and (ns < self._last_ns or key in self._last_keys):
-            raise ValueError(f"the time {format_time(ns)} is not after the last one, {format_time(self._last_ns)}")
+        self._order.require(ns, key)
         vis = shapes.vis(vis)
         if weights is not None:
             weights = shapes.weights(weights)
@@ -261,10 +258,7 @@ class Engine:
                 recording.add_zenith(days, subarray)
             if self._options.sync:
                 recording.disk.sync()
-            if ns != self._last_ns:
-                self._last_ns = ns
-                self._last_keys.clear()
-            self._last_keys.add(key)
+            self._order.note(ns, key)
         except BaseException as error:
             raise self._fail(error) from None
 
@@ -357,13 +351,3 @@ class Engine:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
-
-
-def _require_on_earth(array: Array) -> None:
-    """Catches positions in kilometres or degrees, and absolute ones given as offsets."""
-    for antenna, offset in zip(array.antennas, array._offsets(), strict=True):
-        if antenna.mount != ORBITING and not on_earth(offset + array.centre):
-            raise ValueError(
-                f"antenna {antenna.number} is {math.hypot(*(offset + array.centre)):.0f} m from the Earth's centre: "
-                "the array's centre and the antenna's offset must add up to its ITRF position, in metres"
-            )

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .. import tables
-from .._observation import Array, Setup
+from .._observation import Array, Setup, Source
 from .._stokes import CODES, feeds
 from ..sky import Earth, j2000_days, tai_minus_utc
+
+_FEEDS_VALID_DAYS = 730.0  # centred on the reference date: longer than any recording
 
 
 def shared_keywords(array: Array, setup: Setup, rdate: str, obscode: str) -> dict[str, Any]:
@@ -103,3 +106,54 @@ def no_rows(*fields: str) -> dict[str, Any]:
     """Values for an empty UV_DATA that has the usual scalar columns, and these."""
     usual = ("uu", "vv", "ww", "date", "time", "baseline", "source_id", "freqid", "inttim")
     return {field: np.zeros(0) for field in (*usual, *fields)}
+
+
+def fixed_tables(
+    arrays: Sequence[Array], setups: Sequence[Setup], rdate: str, obscode: str, orientation: dict[str, Any]
+) -> list[tables.IdiTable]:
+    """ARRAY_GEOMETRY for each subarray, FREQUENCY and ANTENNA, in the standard's form."""
+    shared = shared_keywords(arrays[0], setups[0], rdate, obscode)
+    fixed: list[tables.IdiTable] = [
+        tables.ArrayGeometry(
+            **shared_keywords(array, setups[0], rdate, obscode),
+            **orientation,
+            **geometry_fields(array),
+            **_optional_geometry(array),
+            extver=number,
+            freq=shared["ref_freq"],
+            stabxyz=array._offsets(),
+        )
+        for number, array in enumerate(arrays, 1)
+    ]
+    fixed.append(tables.Frequency(**shared, **frequency_fields(setups)))
+    fixed.append(tables.Antenna(**shared, **antenna_fields(arrays, setups), time_interval=_FEEDS_VALID_DAYS))
+    return fixed
+
+
+def _optional_geometry(array: Array) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    if any(antenna.diameter is not None for antenna in array.antennas):
+        fields["diameter"] = [antenna.diameter or 0.0 for antenna in array.antennas]
+    if any(antenna.orbit for antenna in array.antennas):
+        fields |= {"numorb": 6, "orbparm": [antenna.orbit or (np.nan,) * 6 for antenna in array.antennas]}
+    return fields
+
+
+def source_table(template: tables.Source, source: Source, number: int, earth: Earth) -> tables.Source:
+    """A named source's rows, one for each setup, as `template` has."""
+    raapp, decapp = earth.apparent(j2000_days(template.rdate), source.ra, source.dec)
+    return dataclasses.replace(
+        template,
+        source_id=number,
+        source=source.name,
+        qual=source.qualifier,
+        calcode=source.calcode,
+        raepo=source.ra,
+        decepo=source.dec,
+        raapp=raapp,
+        decapp=decapp,
+        iflux=source.flux,
+        freqoff=source.freq_offset,
+        pmra=source.proper_motion[0],
+        pmdec=source.proper_motion[1],
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +11,7 @@ from .._disk import PIECE
 from .._fits import fits
 from .._types import Values
 from ..sky._time import from_julian
+from ._arguments import TimeOrder
 from ._integrations import StoredRows
 from ._layout import header_difference, without_rows
 from ._recording import Recording
@@ -40,14 +42,12 @@ def difference(recording: Recording, front: bytes, uv: fits.Header, baselines: S
     return ""
 
 
-def last_time(recording: Recording) -> tuple[int, set[tuple[int, int]]] | None:
-    """The last time in ns, and the subarrays and setups that have an integration at it."""
-    last, keys = None, set[tuple[int, int]]()
-    for integration in recording.integrations():
-        if last != (integration.date, integration.time):
-            last, keys = (integration.date, integration.time), set()
-        keys.add((integration.subarray, integration.setup))
-    return None if last is None else (int(from_julian(np.array(last[0]), np.array(last[1]))), keys)
+def time_order(recording: Recording) -> TimeOrder:
+    """As the writer had it after the last integration."""
+    order = TimeOrder()
+    for last in deque(recording.integrations(), maxlen=len(recording.zenith.sites) * recording.zenith.setups):
+        order.note(int(from_julian(np.array(last.date), np.array(last.time))), (last.subarray, last.setup))
+    return order
 
 
 def source_identity(rows: Values) -> bytes:

@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .._observation import Array
+from .._observation import Array, Source
 from .._stokes import exchanged
 from .._types import Values
+from ..sky import Earth
+from ..sky._vectors import direction
 
 _BUFFER_BYTES = 256 << 10
 _FLOAT32_MAX = float(np.finfo(np.float32).max)
@@ -50,6 +52,20 @@ class Baselines:
 
     def arranged_uvw(self, uvw: Values) -> Values:
         return np.asarray(uvw[self._order] * np.where(self._reversed, -1, 1)[:, None])
+
+
+def baseline_uvw(
+    light_seconds: Values,
+    baselines: Baselines,
+    earth: Earth,
+    site: tuple[float, float],
+    days: float,
+    source: Source | None,
+) -> Values:
+    """Seconds as (baseline, 3), in the stored order, towards a source or the site's zenith."""
+    centre = direction(site[1], site[0]) if source is None else direction(source.ra, source.dec)
+    projected = light_seconds @ earth._axes_now(days, centre, source is None).T
+    return np.asarray(projected.take(baselines.first, axis=0) - projected.take(baselines.second, axis=0))
 
 
 def _checked(pairs: Pairs, numbers: Values) -> Values:

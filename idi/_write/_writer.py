@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import time as clock
 from collections.abc import Sequence
 from typing import Any
@@ -11,18 +10,16 @@ import numpy as np
 
 from .. import _casa, tables
 from .._dialect import STANDARD
-from .._observation import ORBITING, Array, Setup, Source, finite
+from .._observation import Array, Setup, Source, finite
 from .._types import Path, Values
 from .._warnings import CasaWarning, warn
 from ..schema import Record
-from ..sky import j2000_days
 from ..sky._time import Time, format_date
-from ..sky._vectors import LIGHT_SPEED, direction
+from ..sky._vectors import LIGHT_SPEED
 from . import _headers
+from ._arguments import check_append, described
 from ._engine import ORIGIN, Engine, Options
-from ._rows import Pairs, RowEncoder
-
-_FEEDS_VALID_DAYS = 730.0  # centred on the reference date: longer than any recording
+from ._rows import Pairs, RowEncoder, baseline_uvw
 
 
 class Writer(Engine):
@@ -70,18 +67,7 @@ class Writer(Engine):
         overwrite: bool = False,
         resume: bool = False,
     ) -> None:
-        arrays, setups = _several(array, Array), _several(setup, Setup)
-        pairs: Any = [baselines] if isinstance(array, Array) else baselines or [None] * len(arrays)
-        if len(pairs) != len(arrays):
-            raise ValueError(f"baselines must hold one list for each of the {len(arrays)} subarrays")
-        if len({(own.nband, own.nchan, own.stokes) for own in setups}) > 1:
-            raise ValueError(
-                "all setups of a file must have the same numbers of bands and channels, and the same stokes"
-            )
-        if unit not in ("UNCALIB", "JY"):
-            raise ValueError(f"unit must be 'UNCALIB' or 'JY', not {unit!r}")
-        if not correlator.strip():
-            raise ValueError("correlator must not be blank, which readers take for the VLBA's")
+        arrays, setups, pairs = described(array, setup, baselines, unit, correlator)
         self._orientation = (
             leap_seconds,
             finite("ut1_utc", ut1_utc, 1)[0],
@@ -90,7 +76,6 @@ class Writer(Engine):
         self._channel_weights, self._weight_type, self._unit = channel_weights, weight_type, unit
         self._obscode, self._observer, self._correlator = obscode, observer, correlator
         self._light_seconds = [own._offsets() / LIGHT_SPEED for own in arrays]
-        self._orbiting = [any(antenna.mount == ORBITING for antenna in own.antennas) for own in arrays]
         _warn_of(
             _casa.SUBARRAYS * (len(arrays) > 1),
             _casa.LOWER_SIDEBAND * any((own._per_band("sideband") < 0).any().item() for own in setups),
@@ -120,18 +105,7 @@ class Writer(Engine):
         weights: shaped like `vis`, with or without the channel axis; or one a baseline, or one number.
         uvw: seconds, (baseline, 3), antenna 1 minus antenna 2. By default it is computed.
         """
-        for name, number, count in (
-            ("setup", setup, len(self._setups)),
-            ("subarray", subarray, len(self._arrays)),
-        ):
-            if not isinstance(number, (int, np.integer)) or not 1 <= number <= count:
-                raise ValueError(f"{name} must be a number from 1 to {count}, not {number!r}")
-        if int_time is not None:
-            finite("int_time", int_time, 1, positive=True)
-        if uvw is None and self._orbiting[subarray - 1]:
-            raise ValueError("uvw must be given when an antenna is in orbit")
-        if source is not None and not isinstance(source, Source):
-            raise TypeError(f"source must be an idi.Source or None, not {source!r}")
+        check_append(self._arrays, self._setups, source, uvw, setup, subarray, int_time)
         if source is not None and source not in self._numbers:
             _warn_of(
                 _casa.SOURCE_OFFSET * bool(source.freq_offset),
@@ -160,22 +134,7 @@ class Writer(Engine):
         today = format_date(clock.time_ns())
         primary = tables.Primary(**about, object="BINARYTB", origin=ORIGIN, date_map=today, correlat=self._correlator)
         orientation = _headers.orientation_keywords(rdate, *self._orientation)
-        fixed: list[tables.IdiTable] = [
-            tables.ArrayGeometry(
-                **_headers.shared_keywords(array, setups[0], rdate, obscode),
-                **orientation,
-                **_headers.geometry_fields(array),
-                **_optional_geometry(array),
-                extver=number,
-                freq=shared["ref_freq"],
-                stabxyz=array._offsets(),
-            )
-            for number, array in enumerate(arrays, 1)
-        ]
-        fixed.append(tables.Frequency(**shared, **_headers.frequency_fields(setups)))
-        fixed.append(
-            tables.Antenna(**shared, **_headers.antenna_fields(arrays, setups), time_interval=_FEEDS_VALID_DAYS)
-        )
+        fixed = _headers.fixed_tables(arrays, setups, rdate, obscode, orientation)
         axes = _headers.matrix_axes(shared, by_channel)
         uv = tables.UvData(
             **shared,
@@ -194,49 +153,16 @@ class Writer(Engine):
         return primary, fixed, uv
 
     def _set_uvw(self, encoder: RowEncoder, subarray: int, days: float, source: Source | None) -> None:
-        zenith, baselines = self._recording.zenith, self._baselines[subarray - 1]
-        centre = direction(*zenith.sites[subarray - 1][::-1]) if source is None else direction(source.ra, source.dec)
-        projected = self._light_seconds[subarray - 1] @ zenith.earth._axes_now(days, centre, source is None).T
-        encoder.uvw[...] = projected.take(baselines.first, axis=0) - projected.take(baselines.second, axis=0)
+        zenith, index = self._recording.zenith, subarray - 1
+        antennas, baselines = self._light_seconds[index], self._baselines[index]
+        encoder.uvw[...] = baseline_uvw(antennas, baselines, zenith.earth, zenith.sites[index], days, source)
 
     def _source_table(self, source: Source, number: int) -> tables.Source:
         zenith = self._recording.zenith
-        raapp, decapp = zenith.earth.apparent(j2000_days(zenith.shared["rdate"]), source.ra, source.dec)
         template: Any = self._dialect.zenith_templates(zenith.shared, zenith.setups)[0]
-        table: tables.Source = dataclasses.replace(
-            template,
-            source_id=number,
-            source=source.name,
-            qual=source.qualifier,
-            calcode=source.calcode,
-            raepo=source.ra,
-            decepo=source.dec,
-            raapp=raapp,
-            decapp=decapp,
-            iflux=source.flux,
-            freqoff=source.freq_offset,
-            pmra=source.proper_motion[0],
-            pmdec=source.proper_motion[1],
-        )
-        return table
-
-
-def _several(given: Any, kind: type) -> list[Any]:
-    items = list(given) if isinstance(given, (list, tuple)) else [given]
-    if not items or not all(isinstance(item, kind) for item in items):
-        raise TypeError(f"expected an idi.{kind.__name__} or a list of them, not {given!r}")
-    return items
+        return _headers.source_table(template, source, number, zenith.earth)
 
 
 def _warn_of(*troubles: str) -> None:
     for trouble in filter(None, troubles):
         warn(trouble, CasaWarning)
-
-
-def _optional_geometry(array: Array) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
-    if any(antenna.diameter is not None for antenna in array.antennas):
-        fields["diameter"] = [antenna.diameter or 0.0 for antenna in array.antennas]
-    if any(antenna.orbit for antenna in array.antennas):
-        fields |= {"numorb": 6, "orbparm": [antenna.orbit or (np.nan,) * 6 for antenna in array.antennas]}
-    return fields

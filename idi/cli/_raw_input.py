@@ -86,7 +86,7 @@ class RawInput:
             self._waiting = False
         return done
 
-    def read(self, size: int) -> bytes:
+    def read(self, size: int = _PIPE_BYTES, /) -> bytes:
         buffer = bytearray(min(size, _PIPE_BYTES))
         return bytes(buffer[: self._fill(memoryview(buffer))])
 

@@ -21,7 +21,7 @@ _START = "2024-02-10T19:20:00"  # Cas A, Cyg A and the Sun are all high above th
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_observation_arguments(parser, start=_START)
     parser.add_argument("--integrations", type=whole, default=60, metavar="N", help="how many (default: 60)")
-    parser.add_argument("--seed", type=whole, default=1, help="of the noise (default: 1)")
+    parser.add_argument("--seed", type=int, default=1, help="of the noise (default: 1)")
 
 
 def run(args: argparse.Namespace) -> int:

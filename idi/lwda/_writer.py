@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from .. import tables
-from .._observation import ORBITING, Array, Setup, Source, finite
+from .._observation import Array, Setup, Source, finite
 from .._types import Path, Values
 from .._write import _headers
+from .._write._arguments import require_on_earth
 from .._write._engine import ORIGIN, Engine, Options
 from .._write._rows import Pairs, RowEncoder
 from .._write._zenith import site_of
@@ -65,8 +66,9 @@ class Writer(Engine):
         setup = Setup(ref_freq, chan_bw, nchan, stokes)
         if setup.nband != 1 or len(setup.stokes) != 1 or len(setup.stokes[0]) != 2:
             raise ValueError("an LWDA file has one band and one product, such as 'RR' or 'XX'; idi.Writer takes more")
-        if not on_earth(station.centre) or any(antenna.mount == ORBITING for antenna in station.antennas):
+        if not on_earth(station.centre) or station._orbits:
             raise ValueError("an LWDA station's centre and antennas must be on the ground, in ITRF metres")
+        require_on_earth(station)
         self._bandpass = _checked_bandpass(bandpass, (len(station.antennas), nchan))
         self._leap_seconds, self._origin = leap_seconds, origin
         self._latitude, self._longitude = site_of(station.centre, station._offsets())

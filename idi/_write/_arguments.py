@@ -1,0 +1,88 @@
+"""Checks on a writer's arguments. All are made before a byte is written."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._observation import ORBITING, Array, Setup, Source, finite
+from ..sky._geodesy import on_earth
+from ..sky._time import format_time
+from ._rows import Pairs
+
+
+def _several(given: Any, kind: type) -> list[Any]:
+    items = list(given) if isinstance(given, (list, tuple)) else [given]
+    if not items or not all(isinstance(item, kind) for item in items):
+        raise TypeError(f"expected an idi.{kind.__name__} or a list of them, not {given!r}")
+    return items
+
+
+def described(
+    array: Array | Sequence[Array], setup: Setup | Sequence[Setup], baselines: Any, unit: str, correlator: str
+) -> tuple[list[Array], list[Setup], list[Pairs | None]]:
+    """The subarrays, the setups, and each subarray's baselines, as lists."""
+    arrays, setups = _several(array, Array), _several(setup, Setup)
+    pairs = [baselines] if isinstance(array, Array) else [None] * len(arrays) if baselines is None else list(baselines)
+    if len(pairs) != len(arrays):
+        raise ValueError(f"baselines must hold one list for each of the {len(arrays)} subarrays")
+    if len({(own.nband, own.nchan, own.stokes) for own in setups}) > 1:
+        raise ValueError("all setups of a file must have the same numbers of bands and channels, and the same stokes")
+    if unit not in ("UNCALIB", "JY"):
+        raise ValueError(f"unit must be 'UNCALIB' or 'JY', not {unit!r}")
+    if not correlator.strip():
+        raise ValueError("correlator must not be blank, which readers take for the VLBA's")
+    for own in arrays:
+        require_on_earth(own)
+    return arrays, setups, pairs
+
+
+def require_on_earth(array: Array) -> None:
+    """Catches positions in kilometres or degrees, and whole positions given as offsets."""
+    for antenna, position in zip(array.antennas, array._offsets() + array.centre, strict=True):
+        if antenna.mount != ORBITING and not on_earth(position):
+            raise ValueError(
+                f"antenna {antenna.number} is {math.hypot(*position):.0f} m from the Earth's centre: "
+                "the array's centre and the antenna's offset must add up to its ITRF position, in metres"
+            )
+
+
+def check_append(
+    arrays: Sequence[Array],
+    setups: Sequence[Setup],
+    source: Any,
+    uvw: Any,
+    setup: int,
+    subarray: int,
+    int_time: float | None,
+) -> None:
+    for name, number, count in (("setup", setup, len(setups)), ("subarray", subarray, len(arrays))):
+        if not isinstance(number, (int, np.integer)) or not 1 <= number <= count:
+            raise ValueError(f"{name} must be a number from 1 to {count}, not {number!r}")
+    if int_time is not None:
+        finite("int_time", int_time, 1, positive=True)
+    if uvw is None and arrays[subarray - 1]._orbits:
+        raise ValueError("uvw must be given when an antenna is in orbit")
+    if source is not None and not isinstance(source, Source):
+        raise TypeError(f"source must be an idi.Source or None, not {source!r}")
+
+
+class TimeOrder:
+    """Time must rise. Integrations may share a time only if their `key`, (subarray, setup), differs."""
+
+    def __init__(self) -> None:
+        self._last = -(1 << 63)
+        self._keys: set[tuple[int, int]] = set()
+
+    def require(self, ns: int, key: tuple[int, int]) -> None:
+        if ns <= self._last and (ns < self._last or key in self._keys):
+            raise ValueError(f"the time {format_time(ns)} is not after the last one, {format_time(self._last)}")
+
+    def note(self, ns: int, key: tuple[int, int]) -> None:
+        if ns != self._last:
+            self._last = ns
+            self._keys.clear()
+        self._keys.add(key)
