@@ -18,7 +18,7 @@ from ._layout import NEEDS_HEADER, Layout, Row, find_layout
 from ._numbers import Notation, metres, split_unit, whole_number
 from ._text import Line, quote, read_lines
 
-_MOST_BYTES = 1 << 20
+_MOST_BYTES = 1 << 18
 _NAME_LENGTH = 8
 _NEARBY = 100e3  # metres from the site to its nearest antenna
 _EARTH_DIAMETER = 12.8e6

@@ -10,10 +10,11 @@ from .._fits import fits
 from .._observation import MAX_ANTENNAS
 from ._header import ITRF, LENGTHS, Heading, frames, headings
 from ._numbers import is_number, metres, whole_number
-from ._text import WHITESPACE, Line, quote, split
+from ._text import LONGEST_ROW, WHITESPACE, Line, quote, split
 
 _DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
 _MOST_LINES_ABOVE = 1000
+_SUMMARIES = ("total", "totals", "sum", "mean", "average")
 NEEDS_HEADER = "put a header above the rows, such as 'name,east,north,up' or 'name,x,y,z'"
 
 
@@ -79,13 +80,21 @@ def _rows(lines: list[Line], delimiter: str) -> Iterator[Row]:
         while (cells := split(text, delimiter)) is None:
             # A quoted cell may hold line breaks, but a stray quote must not swallow the rows after it.
             more = next(remaining, None)
-            if more is None or more.number > line.number + 50 or _swallows_a_row(more, delimiter):
+            if (
+                more is None
+                or more.number > line.number + 20
+                or len(text) > LONGEST_ROW
+                or _swallows_a_row(more, delimiter)
+            ):
                 raise line.error("a quote is not closed")
             text += " " + more.text
-        count += 1
-        if count > MAX_ANTENNAS + 1:  # one may be a row of units
+        if next(filter(None, cells), "").lower().rstrip(":") in _SUMMARIES:
+            raise line.error("this row sums up the others and is no antenna; delete it, or start it with #")
+        row = Row(line, cells)
+        count += bool(count) or not _states_units(row)
+        if count > MAX_ANTENNAS:
             raise line.error(f"FITS-IDI holds at most {MAX_ANTENNAS} antennas in an array")
-        yield Row(line, cells)
+        yield row
 
 
 def _swallows_a_row(line: Line, delimiter: str) -> bool:
@@ -142,10 +151,13 @@ def _fitted(row: Row, columns: list[Heading], even: bool) -> Row:
     cells = row.cells
     named = max(index for index, column in enumerate(columns) if column.text) + 1
     last = columns[named - 1].role
+    # Where a row may leave the note out, a number in its place is the only sign of a shift.
+    if last == "note" and not (even and len(cells) == named) and any(map(is_number, cells[named - 1 : named])):
+        raise row.line.error(f"the note is {quote(cells[named - 1])}, so a number before it may be split in two")
     if len(cells) == len(columns) and (named == len(columns) or not any(map(is_number, cells[named:]))):
         return row
     if last == "note":  # which may be left out, or hold the delimiter
-        fits_columns = len(cells) >= named - 1 and not any(map(is_number, cells[named - 1 : named]))
+        fits_columns = len(cells) >= named - 1
     else:
         fits_columns = len(cells) >= named and not any(cells[named:]) and (even or last in frames(columns)[0])
     if not fits_columns:
@@ -161,7 +173,7 @@ def _without_header(lines: list[Line], delimiters: tuple[str, ...]) -> Layout:
         raise Line(1, 0, "").error("the table has no antennas")
     delimiter = next((d for d in delimiters if _count_numbers(first.text, d) > 2), None)
     if delimiter is None:
-        raise first.error(f"no line names the columns east, north and up, or x, y and z; {NEEDS_HEADER}")
+        raise first.error(f"{quote(first.text)} neither names nor holds three coordinates; {NEEDS_HEADER}")
     rows = [Row(line, [cell for cell in cells if cell]) for line, cells in _rows(lines, delimiter)]
     kinds = "".join("n" if is_number(cell) else "t" for cell in rows[0].cells)
     if kinds not in ("nnn", "tnnn", "nnnt", "nnnn", "ntnnn", "tnnnn", "nnnnt"):

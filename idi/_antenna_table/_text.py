@@ -9,6 +9,7 @@ from typing import NamedTuple
 from .._fits import fits
 
 WHITESPACE = " "
+LONGEST_ROW = 4000
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),  # before UTF-16's, which starts it
@@ -46,8 +47,8 @@ class Line(NamedTuple):
 
     @property
     def blank(self) -> bool:
-        """Nothing but delimiters, or a rule such as ----."""
-        return not self.text.strip(" \t\f,;|\"'-=+:_")
+        """Nothing but delimiters, a rule such as ----, or a Markdown fence."""
+        return not self.text.strip(" \t\f,;|\"'-=+:_") or self.text.startswith("```")
 
 
 def _encoding(data: bytes) -> tuple[str, int]:
@@ -79,6 +80,8 @@ def read_lines(data: bytes) -> list[Line]:
         if "\0" in line.text:
             raise line.error("this is not a text file; save the table as CSV")
         if not line.blank:
+            if len(line.text) > LONGEST_ROW:
+                raise line.error(f"the line is above the limit of {LONGEST_ROW} characters")
             lines.append(line)
         offset += len(match[0].encode(encoding, "replace"))
     return lines
@@ -88,9 +91,10 @@ def split(text: str, delimiter: str) -> list[str] | None:
     """The cells, unquoted and trimmed, without a closing comment. None while a quote is open."""
     space = " " if delimiter == "\t" else r" \t"
     end = r" \t" if delimiter == WHITESPACE else re.escape(delimiter)
-    quoted = re.compile(rf"""=?"([^"]*(?:""[^"]*)*)"|'([^'{end}]*)'""")
+    quoted = re.compile(rf"""=?"([^"]*(?:""[^"]*)*)"(?!")|'([^'{end}]*)'""")
     bare, gap = re.compile(rf"[^{end}]*"), re.compile(rf"[{space}]*")
-    cells, at = [], 0
+    cells: list[str] = []
+    at = 0
     while True:
         at = _after(gap, text, at)
         if cells and delimiter == WHITESPACE and text[at : at + 1] in ("", "#"):
