@@ -1,0 +1,76 @@
+"""Opening inputs and outputs, so that no input can be harmed, and counting the work."""
+
+from __future__ import annotations
+
+import mmap
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from .._disk import PIECE, part_path, whole_output
+from .._fits import fits
+from .._read._dataset import Block, Dataset
+from .._read._fits_dataset import FitsDataset
+from .._read._uv_table import UvTable
+from .._types import Path
+
+Progress = Callable[[int, int], None] | None
+
+PIECE_BYTES = 4 << 20
+
+
+def protect(inputs: Sequence[Path], output: Path) -> None:
+    """Refuse an output that is an input under any name, as is its scratch file."""
+    for target in filter(os.path.exists, (os.fspath(output), part_path(os.path.realpath(output)))):
+        for source in inputs:
+            if os.path.samefile(source, target):
+                raise ValueError(f"the output would replace the input {os.fspath(source)!r}; give it another name")
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Say which of several files a FitsError is about."""
+    try:
+        yield
+    except fits.FitsError as error:
+        error.place = ", ".join(filter(None, (os.fspath(path), error.place)))
+        raise
+
+
+def as_fits(dataset: Dataset) -> FitsDataset:
+    if not isinstance(dataset, FitsDataset):
+        raise ValueError(f"this needs FITS-IDI, not a {dataset.format} file; `idi convert --to idi` makes it")
+    return dataset
+
+
+@contextmanager
+def fits_output(path: Path, overwrite: bool) -> Iterator[fits.Writer]:
+    with whole_output(path, overwrite) as scratch, fits.Writer(scratch, overwrite=True) as writer:
+        yield writer
+
+
+class Meter:
+    def __init__(self, progress: Progress, total: int) -> None:
+        self._progress, self._total, self._done = progress, total, 0
+
+    def advance(self, amount: int) -> None:
+        self._done += amount
+        if self._progress:
+            self._progress(self._done, self._total)
+
+
+def copy_file(source: Path, output: Path, overwrite: bool, progress: Progress) -> None:
+    meter = Meter(progress, os.path.getsize(source))
+    with open(source, "rb") as old, whole_output(output, overwrite) as scratch, open(scratch, "wb") as new:
+        while piece := old.read(PIECE):
+            meter.advance(new.write(piece))
+
+
+def release(block: Block) -> None:
+    """Hand back the pages of a mapped file, which would otherwise count as this process's memory until it ends."""
+    owner: Any = block.hdu.rows(0, 1) if isinstance(block, UvTable) else None
+    while hasattr(owner, "base"):
+        owner = owner.base
+    if isinstance(owner, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+        owner.madvise(mmap.MADV_DONTNEED)

@@ -1,0 +1,76 @@
+"""The reader's selections as flags, for the commands that take a part of a file."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from typing import Any
+
+
+def add_selection_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("selection", "Lists are separated by commas, or given by repeating the flag.")
+    group.add_argument("--start", metavar="TIME", help="from this ISO time on; UTC unless it has an offset")
+    group.add_argument("--stop", metavar="TIME", help="up to this time, which is left out")
+    group.add_argument("--kind", choices=("auto", "cross"), help="only autocorrelations, or only cross-correlations")
+    for name, metavar, meaning in (
+        ("antenna", "LIST", "every baseline with one of these antennas, by name or number"),
+        ("baseline", "A-B,...", "pairs of antennas; write A:B if a name holds a hyphen"),
+        ("source", "LIST", "sources, by name or number"),
+        ("setup", "LIST", "frequency setups, counted from 1"),
+        ("subarray", "LIST", "subarrays, counted from 1"),
+        ("band", "RANGE", "bands, counted from 0: a list, or START:STOP[:STEP] with STOP left out"),
+        ("channel", "RANGE", "channels, in the same way"),
+        ("stokes", "LIST", "products, such as RR,LL"),
+    ):
+        group.add_argument(f"--{name}", metavar=metavar, action="append", help=meaning)
+
+
+def selection(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `View.select` for the flags that were given."""
+    readers = {
+        "antenna": _keys,
+        "baseline": _pairs,
+        "source": _keys,
+        "setup": _integers,
+        "subarray": _integers,
+        "band": _indexes,
+        "channel": _indexes,
+        "stokes": list,
+    }
+    chosen: dict[str, Any] = {"kind": args.kind} if args.kind else {}
+    if args.start is not None or args.stop is not None:
+        chosen["time"] = (args.start, args.stop)
+    for name, read in readers.items():
+        if given := getattr(args, name):
+            try:
+                chosen[name] = read([word.strip() for text in given for word in text.split(",")])  # type: ignore[operator]
+            except ValueError as error:
+                raise ValueError(f"--{name}: {error}") from None
+    return chosen
+
+
+def _keys(words: list[str]) -> list[int | str]:
+    """Digits are a number. A name that is all digits goes in quotes."""
+    return [int(word) if re.fullmatch(r"[0-9]+", word) else word.strip("'\"") for word in words]
+
+
+def _pairs(words: list[str]) -> list[list[int | str]]:
+    pairs = [word.split(":" if ":" in word else "-") for word in words]
+    for word, pair in zip(words, pairs, strict=True):
+        if len(pair) != 2 or not all(pair):
+            raise ValueError(f"{word!r} is not two antennas, as in 1-2 or LA:PT")
+    return [_keys([end.strip() for end in pair]) for pair in pairs]
+
+
+def _integers(words: list[str]) -> list[int]:
+    for word in words:
+        if not re.fullmatch(r"-?[0-9]{1,10}", word):
+            raise ValueError(f"{word!r} is not a whole number; a range of bands or channels is START:STOP, on its own")
+    return [int(word) for word in words]
+
+
+def _indexes(words: list[str]) -> slice | list[int]:
+    parts = words[0].split(":")
+    if len(words) > 1 or len(parts) not in (2, 3):
+        return _integers(words)
+    return slice(*(_integers([part])[0] if part else None for part in parts))
