@@ -24,7 +24,10 @@ class Pointing:
     """Where the antennas of a subarray look, without refraction."""
 
     def __init__(self, dataset: Dataset, subarray: int) -> None:
-        geometry, sources = _physical.geometry(dataset, subarray), dataset.tables(tables.Source)[0]
+        try:
+            geometry, sources = _physical.geometry(dataset, subarray), dataset.tables(tables.Source)[0]
+        except ValueError as error:  # the number comes from the file's rows, not from the caller
+            raise dataset.fault(f"gain curves need positions: {getattr(error, 'cause', error)}", "UV_DATA") from None
         self._antennas, rows = np.unique(geometry.nosta, return_index=True)
         positions = _physical.itrf_positions(dataset, geometry)[rows]
         sites = [geodetic(position)[:2] if on_earth(position) else (np.nan, np.nan) for position in positions]

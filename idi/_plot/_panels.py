@@ -125,13 +125,14 @@ def image(axes: Any, survey: Survey, imager: Imager, unit: str) -> None:
         cause = "every baseline is too long for this field" if imager.left_out else "no good cross-correlations"
         return _nothing(axes, "Dirty image", cause)
     scale, labels = 1.0, ("l (direction cosine)", "m (direction cosine)")
-    if imager.half_width < 0.1:  # where a sine is its angle, to a pixel
+    if imager.half_width < 0.2:  # where a sine is its angle, to a pixel
         degrees, name = unit_for(math.degrees(imager.half_width), DEGREES)
         scale, labels = math.radians(degrees), (f"East offset ({name})", f"North offset ({name})")
     half_pixel = (imager.axis[1] - imager.axis[0]) / 2
     low, high = (imager.axis[0] - half_pixel) / scale, (imager.axis[-1] + half_pixel) / scale
     drawn = axes.imshow(pixels, origin="lower", extent=(low, high, low, high), cmap="inferno", interpolation="nearest")
     axes.set(xlim=(high, low), xlabel=labels[0], ylabel=labels[1])
+    axes.locator_params(nbins=6)
     axes.figure.colorbar(drawn, ax=axes, label=f"Brightness ({unit.replace('Jy', 'Jy/beam')})", shrink=0.8)
     lines = [f"Dirty image of {'the whole sky' if imager.all_sky else literal(survey.name)}, {_products(survey)}"]
     if survey.zenith:

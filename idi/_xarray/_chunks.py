@@ -21,7 +21,7 @@ from .._read._uv_table import UvTable
 from .._read._view import Part, View, _split
 from .._types import Values
 
-_CHUNK_BYTES = 32 << 20
+_CHUNK_BYTES = 64 << 20
 _WINDOW = 1 << 16  # rows that are tested in one go
 
 

@@ -36,7 +36,7 @@ def to_xarray(
     """An xarray.Dataset of dask arrays, with the files' rows one after another. No visibilities are read yet.
 
     paths: a path, a pattern such as 'night/*.fits', a view, or a list of them.
-    rows: how many of a file's rows a chunk covers; by default about 32 MB.
+    rows: how many of a file's rows a chunk covers; by default about 64 MB.
     apply: the corrections, as in `View.read`.
     selection: the criteria of `View.select`, for each file.
     """

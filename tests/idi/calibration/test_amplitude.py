@@ -153,6 +153,14 @@ def test_refusals(path, tmp_path):
         read(write(tmp_path / "jy.fits", temperatures(), unit="JY"), "amplitude")
 
 
+@pytest.mark.filterwarnings("ignore::idi.CasaWarning")
+def test_rows_of_a_subarray_without_positions(path):
+    write(path, temperatures(), curves([1.0]), arrays=[samples.array(), samples.array()])
+    set_card(path, "ARRAY_GEOMETRY", "EXTVER", 3)
+    with pytest.raises(idi.FitsError, match="gain curves need positions: the file has no subarray 1"):
+        read(path, "amplitude")
+
+
 def test_the_vlba_file():
     """Its rows have ARRAY 0, its curves are flat, and antenna 4 has no temperature in this scan."""
     path = needs.corpus("idi/vlba_BL146_1.fits")
