@@ -37,10 +37,12 @@ def seen_from(path, name, time):
     return np.cos(place.alt.rad) * np.sin(place.az.rad), np.cos(place.alt.rad) * np.cos(place.az.rad)
 
 
-@pytest.mark.parametrize("format", ["lwda", "idi"])
+@pytest.mark.parametrize("format", ["lwda", "idi", "lofar"])
 @pytest.mark.parametrize("start", ["2024-02-10T19:20:00", "2009-08-01T08:10:00"])
 def test_cas_a_and_cyg_a_are_at_their_true_places(path, cli, format, start):
-    assert cli("simulate", path, "--format", format, "--start", start, "--integrations", 3)[0] == 0
+    cli("simulate", path, "--format", "idi" if format == "idi" else "lwda", "--start", start, "--integrations", 3)
+    if format == "lofar":
+        idi.convert(path, path := path.with_suffix(".h5"), to="lofar")
     axes, pixels, x, y = drawn(path)
     assert axes.xaxis_inverted() and not axes.yaxis_inverted() and "whole sky" in axes.get_title()
     assert (pixels.mask == (np.hypot(x, y) > 1 + 1e-9)).all()

@@ -2,6 +2,7 @@ import dataclasses
 import gzip
 import pickle
 
+import cloudpickle
 import dask
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from astropy.io import fits as astropy_fits
 from distributed import Client, LocalCluster
 
 import idi
+import idi.lofar
 from idi import _formats
 from idi._xarray._chunks import plan
 from idi.tables import Flag
@@ -80,6 +82,19 @@ def test_a_chunk_is_a_byte_range_and_its_task_is_small(path):
         ranges = [(chunk.start, chunk.stop, chunk.rows) for chunk in plan(file.select(kind="auto"), 3000)]
     assert ranges == [(start, start + 3000 * width, 1200), (start + 3000 * width, start + 4000 * width, 400)]
     assert len(pickle.dumps(dict(idi.to_xarray(path).vis.data.dask))) < 1200
+
+
+def test_lofar_chunks_are_ranges_of_rows(tmp_path):
+    path, written = tmp_path / "obs.h5", samples.noise(3, 10, 2, 3, 4)
+    with idi.lofar.Writer(path, samples.array(), samples.SETUP, int_time=1.0) as writer:
+        for index, vis in enumerate(written):
+            writer.append(samples.START + index * samples.SECOND, vis, samples.QUASAR)
+    with idi.open(path) as file:
+        view = file.select(kind="auto", stokes="XY")
+        assert [(chunk.start, chunk.stop) for chunk in plan(view, 20)] == [(0, 20), (20, 30)]
+        dataset, vis = view.to_xarray(rows=7, apply="flags"), view.read(apply="flags")
+    assert_same(pickle.loads(cloudpickle.dumps(dataset)), vis)
+    assert (dataset.vis.values.ravel() == written[..., 2][:, [0, 4, 7, 9]].ravel()).all()
 
 
 def test_gzip_is_unpacked_once(path, monkeypatch):
