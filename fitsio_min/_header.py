@@ -117,7 +117,11 @@ class Header:
         for at, image in enumerate(self._images):
             if keyword_of(image) == keyword:
                 kept = _legal_comment(image) if comment is None else comment
-                self._images[at] = Card(keyword, value, kept).image
+                new = Card(keyword, value, kept).image
+                # Where only a fixed-format number changes, the rest of the card keeps its very bytes.
+                in_place = comment is None and "'" not in new[:30] + image[:30] and "/" not in image[:30]
+                in_place &= all(len(text) == CARD and text[30:].lstrip(" ")[:1] in ("", "/") for text in (new, image))
+                self._images[at] = new[:30] + image[30:] if in_place else new
 
     def __delitem__(self, keyword: str) -> None:
         if keyword not in self:

@@ -189,4 +189,4 @@ def _encode_text(column: Column, cells: NDArray[Any]) -> NDArray[Any]:
             raise ValueError(f"FITS allows only printable ASCII, not {cell!a}")
         if len(cell) > length:
             raise ValueError(f"{cell!r} is longer than {length} characters")
-    return np.array([cell.ljust(length) for cell in texts] if length else [], f"S{length or 1}")
+    return np.array(texts if length else [], f"S{length or 1}")

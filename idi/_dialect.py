@@ -52,7 +52,7 @@ class Dialect:
 def _zenith_names(sidereal_time: Values) -> Values:
     """'ZAhhmmsst', cut to the tenth of a second below, so that it never rolls over to 24 hours."""
     tenths = (sidereal_time * 2400).astype(np.int64)[:, None] % 864_000
-    names = np.tile(np.frombuffer(b"ZA0000000".ljust(16), np.uint8), (len(tenths), 1))
+    names = np.tile(np.frombuffer(b"ZA0000000".ljust(16, b"\0"), np.uint8), (len(tenths), 1))
     digits = tenths % [864_000, 360_000, 36_000, 6000, 600, 100, 10] // [360_000, 36_000, 6000, 600, 100, 10, 1]
     names[:, 2:9] += digits.astype(np.uint8)
     return names.view("S16")[:, 0]

@@ -45,7 +45,8 @@ def identify(file: fits.File) -> str:
     names = {hdu.name.upper() for hdu in file}
     if any(name.startswith("ALMATI-") for name in names):
         return "almati"
-    if names & {"LO1TBL", "LO1TABLE", "SOUVEL"}:
+    instrument = next((card.image for card in file[0].header.cards if card.keyword == "INSTRUME"), "")
+    if names & {"LO1TBL", "LO1TABLE", "LO1STATE", "SOUVEL"} or ("'LO1" in instrument and "UV_DATA" not in names):
         return "gbt"
     return "lwda" if "LWDATYPE" in file[0].header else "idi"
 
@@ -106,6 +107,11 @@ def recover(path: Path) -> Recovery:
 
     if is_hdf5(path):
         raise fits.FitsError("this is an HDF5 file, and only FITS files can be recovered")
+    notes = []
+    if os.path.exists(os.path.realpath(path) + ".undo"):
+        from ._edit._patch import roll_back
+
+        notes += ["undid an edit that was interrupted"] * roll_back(path)
     with fits.open(path, strict=False) as file:
         dialect = part("lwda", "_tables").DIALECT if identify(file) == "lwda" else STANDARD
-    return recover(path, dialect)
+    return recover(path, dialect, notes)

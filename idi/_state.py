@@ -19,3 +19,10 @@ DIGIT_COLUMN = 29
 def state_of(primary: fits.Header) -> int:
     value = primary.get(KEYWORD)
     return value if type(value) is int and 0 < value < 8 else FINISHED
+
+
+def require_no_edit(primary: fits.Header) -> None:
+    """An edit in place marks the file with SIMPLE = F for as long as it lasts."""
+    if primary.get("SIMPLE") is False:
+        cause = "SIMPLE is F: the file is being edited, or an edit was interrupted; `idi recover` mends it"
+        raise fits.FitsError(cause, DIGIT_COLUMN)

@@ -71,6 +71,9 @@ class Block(ABC):
         one_time = all((times == times[0]).all() for times in (first[0], last[0])) and first[0][0] <= last[0][0]
         return bool(one_time) and all((a == b).all() for a, b in zip(first[1:], last[1:], strict=True))
 
+    def release(self) -> None:  # noqa: B027
+        """Let go of what reading has left in memory."""
+
     def flags(self, rows: Rows, cut: Cut) -> Values | None:
         """Flags that the format stores with each sample, if it does."""
         return None

@@ -71,6 +71,7 @@ class FitsDataset(Dataset):
     ) -> None:
         if weight_type not in (None, *WEIGHT_TYPES):
             raise ValueError(f"weight_type must be one of {WEIGHT_TYPES}, not {weight_type!r}")
+        _state.require_no_edit(file[0].header)
         require_idi(file)
         self.file, self.dialect, self.complete = file, dialect, _whole(file)
         header = file[0].header

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import mmap
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -87,7 +89,7 @@ class UvTable(Block):
         if column.scale == 1 and column.zero == 0:
             return values
         with np.errstate(all="ignore"):
-            return values.astype(float) * float(column.scale) + float(column.zero)
+            return np.asarray(values.astype(float) * float(column.scale) + float(column.zero))
 
     def parameters(self, names: Sequence[str], rows: Rows) -> list[Values]:
         stored, among = self._span(rows)
@@ -152,6 +154,14 @@ class UvTable(Block):
         if self.weight_shape[1] > 1:  # by channel, in the order of the matrix
             return self._scaled(take(self.matrix.unfold(cells, (*self.weight_shape, 1))[..., 0], among, cut), "weight")
         return self._scaled(take(cells.reshape(len(cells), *self.weight_shape), among, cut), "weight")
+
+    def release(self) -> None:
+        """Mapped pages stay in the page cache, but stop counting as this process's memory."""
+        owner: Any = self.hdu.rows(0, 1)
+        while hasattr(owner, "base"):
+            owner = owner.base
+        if isinstance(owner, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+            owner.madvise(mmap.MADV_DONTNEED)
 
     @cached_property
     def period(self) -> int | None:

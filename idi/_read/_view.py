@@ -157,6 +157,7 @@ class View:
                 head, rows = _head(rows, room)
                 yield self._gather([*parts, (block, head)], corrector)
                 parts, room = [], size
+                block.release()
             if count(rows):
                 parts.append((block, rows))
                 room -= count(rows)

@@ -133,7 +133,9 @@ class Engine:
     def _create(self, old: Disk | None, ns: int, by_channel: bool, room: int) -> Values:
         front, uv_header, uv_rows = self._encode_front(format_date(ns), by_channel)
         zenith = Zenith(front, self._dialect)
-        self._recording = Recording.create(self._path, old, front, uv_header, zenith, room, self._options.sync)
+        self._recording = Recording.create(
+            old.path if old else self._path, old, front, uv_header, zenith, room, self._options.sync
+        )
         return uv_rows
 
     def _room(self, named: bool) -> int:

@@ -82,7 +82,8 @@ class Recording:
         try:
             zenith = Zenith(front, dialect)
         except ValueError as error:
-            raise error if isinstance(error, fits.FitsError) else fits.FitsError(str(error)) from None
+            cause = f"the first tables are not as a writer left them: {error}"
+            raise error if isinstance(error, fits.FitsError) else fits.FitsError(cause) from None
         expected = [(header["EXTNAME"], header["NAXIS1"]) for header in zenith.headers]
         if [(slot.header.get("EXTNAME"), slot.width) for slot in slots[:-1]] != expected or not zenith.setups:
             raise fits.FitsError("the tables from SOURCE to UV_DATA are not as a writer left them", slots[0].offset)
@@ -215,7 +216,7 @@ class Recording:
             while batch := list(islice(uses, _BATCH)):
                 made = self.zenith.rows(self._stored + 1, *np.array(batch).T)
                 if self._sources_lost:
-                    made[0]["SOURCE"] = b"UNKNOWN".ljust(16)
+                    made[0]["SOURCE"] = b"UNKNOWN"
                 rows = [named.get(n, own.tobytes()) for n, own in enumerate(made[0], self._stored + 1)]
                 self._store([b"".join(rows), *(table.tobytes() for table in made[1:])], len(batch))
             self._pending = []

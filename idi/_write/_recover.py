@@ -24,12 +24,14 @@ class Recovery:
     notes: tuple[str, ...]
 
 
-def recover(path: Path, dialect: Dialect) -> Recovery:
+def recover(path: Path, dialect: Dialect, notes: list[str]) -> Recovery:
+    """`notes` tells what has been done already."""
     disk = Disk(path)
-    notes: list[str] = []
     try:
         with fits.open(path, strict=False) as file:
             primary, compressed = file[0].header, file.compressed
+            if primary.get("SIMPLE") is False:
+                raise fits.FitsError("SIMPLE is F, and there is no record of an edit to undo", _state.DIGIT_COLUMN)
             if compressed and (file.fault or _state.state_of(primary)):
                 raise fits.FitsError("the file needs mending, but is compressed; unpack it first")
         if _state.state_of(primary):
@@ -84,26 +86,36 @@ def _true_rows(disk: Disk, hdu: fits.HDU, last: bool) -> tuple[int, int]:
     """The rows that a table really has, and where the next HDU or the end of the file is."""
     stated, width, size = hdu.header["NAXIS2"], hdu.header["NAXIS1"], disk.size
     bound = min(hdu.end, size)
-    if last and hdu.end != size:
+    stored = StoredRows(disk, Slot(hdu.header, hdu.offset, width)) if hdu.name == "UV_DATA" else None
+    # A last row that is no row, after a first that is one, is padding or the next header.
+    overcounted = bool(
+        stored and stated and bound == hdu.end and stored.sound(0, 1) and stored.sound(stated - 1, stated) < stated
+    )
+    if overcounted or (last and hdu.end != size):
         bound = next(block_starts(disk, hdu.data_offset, b"XTENSION= "), size)
     present = (bound - hdu.data_offset) // width
-    if present == stated:
-        return stated, bound
-    if hdu.name == "UV_DATA":
-        stored = StoredRows(disk, Slot(hdu.header, hdu.offset, width))
-        known = min(stated, max(0, present - BLOCK // width - 1))  # only the last block can be padding
-        rows = max(stored.sound(known, present), stored.sound(stated, present) if stated <= present else 0)
+    filled = min(present, -(-_filled_bytes(disk, hdu.data_offset, bound) // width))
+    if stored:
+        rows = min(stated, filled) if overcounted or present < stated else stored.sound(stated, present)
         if rows != stated and stored.counts:  # one of our own files: keep whole integrations only
-            rows = max((integration.stop for integration in stored.integrations(rows)), default=0)
-        return (max(rows, stated) if stated <= present else rows), bound
+            whole = max((integration.stop for integration in stored.integrations(rows)), default=0)
+            rows = max(whole, stated) if rows > stated else whole
+        return rows, bound
     # Other tables have no column that tells a row from stray bytes, so only a broken chain is evidence.
-    if present > stated and not (last and hdu.end < bound and (bound < size or stated == 0 or _spills(disk, hdu))):
-        return stated, bound
-    if (bound - hdu.data_offset) % BLOCK == 0 and (bound < size or present > stated):
-        tail = disk.read(bound - BLOCK, BLOCK)
-        used = bound - BLOCK + len(tail.rstrip(b"\0")) - hdu.data_offset
-        present = min(present, max(-(-used // width), min(stated, present) if present > stated else 0))
-    return present, bound
+    if present < stated:
+        return (filled if bound < size else present), bound
+    broken = last and hdu.end < bound and (bound < size or stated == 0 or _spills(disk, hdu))
+    return (max(stated, filled) if broken else stated), bound
+
+
+def _filled_bytes(disk: Disk, start: int, stop: int) -> int:
+    """The length of a stretch without the zeros at its end."""
+    while stop > start:
+        at = max(start, stop - 16 * BLOCK)
+        if kept := len(disk.read(at, stop - at).rstrip(b"\0")):
+            return at + kept - start
+        stop = at
+    return 0
 
 
 def _spills(disk: Disk, hdu: fits.HDU) -> bool:

@@ -63,7 +63,7 @@ def named_sources(recording: Recording) -> dict[bytes, int]:
     for first in range(0, recording.sources, step):
         count = min(step, recording.sources - first)
         rows = np.frombuffer(recording.disk.read(slot.at(first * each), count * each * slot.width), dtype)[::each]
-        names = np.char.strip(rows["SOURCE"])
+        names = rows["SOURCE"]
         zenith = np.char.startswith(names, b"ZA") & np.char.isdigit(np.char.lstrip(names, b"ZA"))
         for index in np.flatnonzero(~zenith).tolist():
             named[source_identity(rows[index:])] = first + index + 1

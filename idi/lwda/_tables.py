@@ -93,9 +93,6 @@ class UvData(tables.UvData):
     sort: str = _required("sort", default="TB")
     visscale: float = _required("visscale", default=1.0)
 
-    uu: Any = _required("uu", name="UU")
-    vv: Any = _required("vv", name="VV")
-    ww: Any = _required("ww", name="WW")
     array: Any = dropped()
     filter: Any = _required("filter", default=0)
     source_id: Any = _required("source_id", name="SOURCE")

@@ -93,7 +93,7 @@ class Binding(KeywordReader):
                 self.shapes[field] = shape
             return
         stored = self.columns[self.found[field]]
-        if stored.name.strip().upper() != spec.name:
+        if stored.name.strip().upper() not in (spec.name, *spec.synonyms):
             self._note_column("old-spelling", f"{stored.name} is read as {spec.name}", field)
         if stored.code != spec.code and stored.code not in spec.other_codes:
             readable = stored.code in _READABLE_AS.get(spec.code, _INTEGERS)

@@ -59,7 +59,8 @@ class ColumnSpec(NamedTuple):
     unit: str = ""
     default: Any = None
     optional: bool = False
-    aliases: tuple[str, ...] = ()
+    aliases: tuple[str, ...] = ()  # other names that are read
+    synonyms: tuple[str, ...] = ()  # those of them that are as legal as `name`
     other_shapes: tuple[Shape, ...] = ()  # read, but not written
     other_codes: str = ""  # types that are as legal as `code`
     second_feed: bool = False  # present exactly when there are two polarizations

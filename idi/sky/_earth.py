@@ -12,8 +12,8 @@ from ._ephemeris import Ephemeris, ephemeris
 from ._time import tai_minus_utc
 from ._vectors import ARCSEC, GALACTIC, angles, direction, rotation, turn, turn_back, unit
 
-# The slow motions come to less than 0.002" in this time, so `_axes_now` works them out once for it.
-_SLOW_STEP = 600 / 86_400
+# The slow motions come to less than 0.0002" in this time, so `_axes_now` works them out once for it.
+_SLOW_STEP = 60 / 86_400
 
 
 class Earth:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._types import Values
-from ._vectors import ARCSEC, rotation, turn_back
+from ._vectors import ARCSEC, LIGHT_SPEED, rotation, turn_back
 
 # The Delaunay arguments l, l', F, D and the Moon's node, in arcseconds (IERS Conventions 2010, 5.43).
 _ARGUMENTS = np.array(
@@ -52,6 +52,19 @@ _NUTATION = np.array(
     ]
 )
 _ABERRATION = 20.49552 * ARCSEC
+# What the Moon and the planets add to the Earth's velocity, as circles: m/s, phase, and radians a century.
+# Fitted to ERFA's ephemeris over the same years, to 3 m/s. Near the pole, u and v are that sensitive.
+_PULLS = np.array(
+    [
+        (12.37, -0.971, 52.9935),
+        (11.92, 2.24, 8399.7091),
+        (2.75, -0.697, 21.3543),
+        (1.21, 1.675, 628.3320),
+        (0.68, -1.688, 16728.4006),
+        (0.59, -0.676, 105.9626),
+        (0.55, -1.874, -7143.0452),
+    ]
+)
 
 
 class Ephemeris(NamedTuple):
@@ -92,5 +105,6 @@ def _orbit(t: Values, anomaly: Values, elongation: Values) -> tuple[Values, Valu
     perigee, zero = mean_longitude - anomaly, np.zeros_like(t)
     along_x = np.sin(longitude) + eccentricity * np.sin(perigee)
     along_y = -np.cos(longitude) - eccentricity * np.cos(perigee)
-    velocity = _ABERRATION * np.stack([along_x, along_y, zero], axis=-1)
+    pull = np.exp(1j * (_PULLS[:, 1] + t[..., None] * _PULLS[:, 2])) @ _PULLS[:, 0] / LIGHT_SPEED
+    velocity = np.stack([_ABERRATION * along_x + pull.real, _ABERRATION * along_y + pull.imag, zero], axis=-1)
     return velocity, np.stack([np.cos(longitude), np.sin(longitude), zero], axis=-1)

@@ -22,9 +22,10 @@ class Axis(NamedTuple):
 
 def _coordinate(letter: str) -> Any:
     name = letter * 2
-    aliases = (name, *(name + suffix for suffix in ("--SIN", "-L", "-L-SIN", "---NCP", "--NCP")))
+    legal = (f"{name}---SIN", f"{name}---NCP")
+    aliases = (*legal, *(name + suffix for suffix in ("--SIN", "--NCP", "-L", "-L-SIN")))
     meaning = f"{letter.lower()} of antenna 1 minus antenna 2"
-    return column(f"{name}---SIN", "E", meaning, unit="SECONDS", aliases=aliases, other_codes="D")
+    return column(name, "E", meaning, unit="SECONDS", aliases=aliases, synonyms=legal, other_codes="D")
 
 
 @table("UV_DATA", "32 + 4M")

@@ -1,5 +1,6 @@
 import gzip
 import io
+import itertools
 import os
 import pickle
 import warnings
@@ -146,7 +147,7 @@ def test_images(dtype):
 @given(st.binary(max_size=200), st.lists(st.integers(0, 200), max_size=5))
 def test_the_sum_does_not_depend_on_the_pieces(data, cuts):
     total, edges = fitsio_min.Checksum(), [0, *sorted(cuts), 200]
-    for start, stop in zip(edges, edges[1:], strict=False):
+    for start, stop in itertools.pairwise(edges):
         total.update(data[start:stop])
     words = np.frombuffer(data + bytes(-len(data) % 4), "u1")
     assert total.value == astropy_fits.PrimaryHDU()._compute_checksum(words)

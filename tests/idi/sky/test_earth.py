@@ -34,13 +34,12 @@ def test_sun():
     assert arcseconds(Earth().sun_galactic(DAYS), reference.sun_galactic(DAYS)).max() < 35
 
 
-@pytest.mark.parametrize(("ra", "dec"), [(202.8, 30.5), (10, -75), (0, 0), (300, 87)])
+@pytest.mark.parametrize(("ra", "dec"), [(202.8, 30.5), (10, -75), (0, 0), (300, 89)])
 def test_uvw_axes(ra, dec):
     earth = Earth(-0.4, (0.2, 0.45))
     expected = reference.uvw_axes(DAYS, ra, dec, -0.4, (0.2, 0.45))
     quick = [earth._axes_now(day, direction(ra, dec), False) for day in DAYS]
-    # Near the pole, the error of the aberration turns u and v by more.
-    limit = 2e-7 / np.cos(np.radians(dec))
+    limit = 1e-7 if abs(dec) < 80 else 1e-6
     assert abs(earth.uvw_axes(DAYS, ra, dec) - expected).max() < limit
     assert abs(quick - expected).max() < limit
 

@@ -1,0 +1,120 @@
+"""Small sound files to start from, and mutations that know what a FITS card is."""
+
+import functools
+import gzip
+import io
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import fitsio_min
+import idi
+import idi.lwda
+from fitsio_min import Column
+from idi import tables
+
+from ..samples import LWDA, QUASAR, SECOND, START, array, noise, record
+
+VALUES = [
+    *(b"%d" % n for n in (-1, 0, 1, 2, 3, 4, 6, 7, 255, 999, 2880, 65536, 2**24, 2**31 - 1, 2**31, 2**63, 10**40)),
+    *b"T F 0.5 -0.0 1E308 -1E308 1E-320 (1,2) ' '' 'x' '\x1b[2J' '\xe9'".split(),
+    *b"'0J' '1J' '2J' '1E' '2I' '4B' '4A' '4L' '32X' '1D' '1K' '1C' '8A' '0A' '1PJ' '1PE(9)' '1QB' '2150000000B'".split(),
+    *b"'(2,2)' '(0)' '(999999999,0)' 'IAT' 'BAND' 'FREQ' 'COMPLEX' 'CORRTIME' '31/12/99' '9999-01-01' '1' '2 2'".split(),
+    *b"'UV_DATA' 'SOURCE' 'FLAG' 'FREQUENCY' 'ARRAY_GEOMETRY' 'FLUX' 'WEIGHT' 'ARRAY' 'IMAGE' 'TABLE' 'EXTENDED-'".split(),
+    b"",
+]
+KEYWORDS = b"TSCAL1 TZERO4 TNULL6 TDIM2 TZERO6 TSCAL11 THEAP PCOUNT BSCALE BLANK LWATYPE TIMSYS EXTVER RECSTATE CONTINUE END".split()
+WORDS = [
+    b"\0" * 8,
+    b"\xff" * 8,
+    b"\x7f\xff\xff\xff" * 2,
+    b"\x80\0\0\0" * 2,
+    b"\x7f\xf0" + bytes(6),
+    b"\x7f\x80\0\0" * 2,
+    b"\x1b[2J\x9b\n\r\x07",
+]
+
+
+def mutate(data, choose):
+    """One change. `choose(n)` gives a number below n."""
+
+    def pick(items):
+        return items[choose(len(items))]
+
+    cards = [at for at in range(0, len(data) - 79, 80) if data[at + 8 : at + 10] == b"= "]
+    kind = choose(10) if cards else 6 + choose(4)
+    if kind < 6:
+        at = pick(cards)
+        keyword = data[at : at + 8] if kind < 4 else pick(KEYWORDS).ljust(8)
+        card = b"" if kind == 5 else keyword + b"= " + pick(VALUES)
+        return data[:at] + card.ljust(80) + data[at + 80 :]
+    if kind == 6:
+        return data[: choose(len(data) + 1)]
+    filled = [at for at in range(0, len(data), 40) if b"\0" in data[at : at + 40] and data[at : at + 40].strip(b"\0")]
+    at = pick(filled) + choose(40) if filled and kind < 9 else choose(len(data) + 1)
+    new = pick(WORDS)[: 4 + 4 * choose(2)] if kind == 7 else bytes([choose(256)])
+    return data[:at] + new + data[at + len(new) :]
+
+
+def _plain_fits():
+    with fitsio_min.Writer(buffer := io.BytesIO(), checksum=True) as writer:
+        writer.write_image(np.ones((2, 3), "u2"), {"LONG": "it's " * 30, "HISTORY": "x", "Z": 1j})
+        columns = [
+            Column("L", "L"),
+            Column("X", "3X"),
+            Column("A", "4A", dim=(2, 2)),
+            Column("J", "2J", null=9),
+            Column("", "C"),
+        ]
+        writer.write_table(columns, {"L": [1], "X": [[1, 0, 1]], "A": [["a", "bc"]], "J": [[1, 0]], "col5": [1j]})
+    heap = (
+        buffer.getvalue()
+        .replace(b"'2J      '", b"'1PJ     '")
+        .replace(b"PCOUNT  =                    0", b"PCOUNT  =                    8")
+    )
+    return [buffer.getvalue(), heap, gzip.compress(heap, mtime=0)]
+
+
+def _recordings(folder):
+    curve = tables.GainCurve(antenna_no=[1, 2], nterm_1=1, gain_1=[[[1.0, 0]]], sens_1=0.1)
+    response = tables.Bandpass(time=0.5, antenna_no=[1, 2], breal_1=np.ones((2, 1, 2)), bimag_1=0)
+    extras = [
+        tables.Flag(ants=(1, 0)),
+        tables.SystemTemperature(time=0.5, antenna_no=[1, 2], tsys_1=50.0),
+        curve,
+        response,
+    ]
+    small = {"antennas": array((1, 2)), "setup": idi.Setup((1e9, 2e9), 1e5, 2)}
+    record(folder / "a", 2, **small, attach=extras)
+    record(folder / "b", 2, **small, source=None, channel_weights=True, checksum=True)
+    files = [(folder / name).read_bytes() for name in "ab"]
+    with idi.lwda.Writer(folder / "c", **LWDA, station=array((1, 2)), duration=20) as writer:
+        for index in range(3):
+            writer.append(START + index * SECOND, noise(3, 4))
+        files.append((folder / "c").read_bytes())
+        writer.flush()
+        files.append((folder / "c").read_bytes())
+    with idi.Writer(folder / "d", *small.values(), int_time=1.0, duration=1) as writer:
+        writer.append(START, noise(3, 2, 2), QUASAR)
+        files.append((folder / "d").read_bytes())
+    return [*files, (folder / "c").read_bytes()]
+
+
+def _other_formats(folder):
+    idi.write_kit(folder / "kit")
+    files = [path.read_bytes() for path in sorted((folder / "kit").rglob("*.fits"))]
+    return [data for data in files if b"ALMATI-" in data or b"SOUVEL" in data]
+
+
+@functools.cache
+def seeds(target):
+    if target == "antenna_table":
+        text = '# Our array\nName;East [m];North [m];Up [m]\nA;0;0;0\n"B 1";1,5;-2;3e1\n'
+        return [text.encode(), text.encode("utf-16"), b"id x y z diameter\n1 -1601185.4 -5041977.5 3554875.9 25\n"]
+    with tempfile.TemporaryDirectory() as folder:
+        if target == "other_formats":
+            return _other_formats(Path(folder))
+        return (_plain_fits() if target in ("fits", "check", "recover") else []) + (
+            _recordings(Path(folder)) if target != "fits" else []
+        )

@@ -1,0 +1,145 @@
+"""The real entry points. For any bytes each gives a result or a FitsError, and what parses survives a round trip."""
+
+import contextlib
+import io
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import fitsio_min
+import idi
+from fitsio_min import FitsError
+from idi import _formats, _summary
+
+
+@contextlib.contextmanager
+def refusal():
+    """A FitsError must carry a position, and be safe to print."""
+    try:
+        yield
+    except FitsError as error:
+        assert isinstance(error.offset, int) and error.offset >= 0 and str(error).isprintable()
+
+
+def fits(data):
+    with refusal(), fitsio_min.open(data, strict=False) as file:
+        for hdu in file:
+            for card in hdu.header.cards:
+                with refusal():
+                    _card_round_trip(card)
+            for action in (hdu.verify, hdu.pixels, lambda hdu=hdu: hdu.data):
+                with refusal():
+                    action()
+            with refusal():
+                for index in range(len(hdu.columns)):
+                    with refusal():
+                        _column_round_trip(hdu.columns[index], hdu.column(index))
+        with fitsio_min.Writer(copy := io.BytesIO()) as writer:
+            for hdu in file:
+                writer.copy(hdu)
+        kept = min(file.size, file[-1].end)
+        assert copy.getvalue()[:kept] == file.read_bytes(0, kept)
+
+
+def _card_round_trip(card):
+    value = card.value
+    try:
+        again = fitsio_min.Card("KEY", value)
+    except ValueError:  # reading is more tolerant than writing
+        return
+    assert again.value == value
+
+
+def _column_round_trip(column, values):
+    if column.scale != 1 or column.zero or not values.size:
+        return
+    try:
+        with fitsio_min.Writer(buffer := io.BytesIO()) as writer:
+            writer.write_table([column], {column.name or "col1": values})
+    except ValueError:
+        return
+    np.testing.assert_array_equal(fitsio_min.open(buffer)[1].column(0), values)
+
+
+def visibilities(data):
+    with refusal(), idi.open(data) as file:
+        # Asking for something that the file lacks is the caller's mistake, and so a plain ValueError.
+        for action in (file.frequencies, file.antenna_positions, file.antenna_names, file.sources):
+            with refusal(), _absent():
+                action()
+        for name in idi.tables._ALL:
+            with refusal():
+                file.tables(name)
+        with refusal():
+            _summary.describe(_summary.summarize(file))
+        whole = file.read()
+        assert sum(len(chunk) for chunk in file.chunks(7)) == len(whole) == file.shape[0]
+        assert (
+            file.select(kind="auto").read().data.tobytes() == whole.data[whole.ant1 == whole.ant2].tobytes()
+            or file._dataset.blocks[0].period
+        )
+        for step in ("flags", "weights", "bandpass", "amplitude"):
+            with refusal(), _absent():
+                file.read(apply=step)
+
+
+@contextlib.contextmanager
+def _absent():
+    try:
+        yield
+    except FitsError:
+        raise
+    except ValueError as error:
+        if not any(words in str(error) for words in (" has no ", "already")):
+            raise
+
+
+def check(data):
+    assert all(finding.code and str(finding).isprintable() for finding in idi.check(data))
+
+
+def recover(data):
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "file.fits")).write_bytes(data)
+        with refusal():
+            result = idi.recover(path)
+            mended = path.read_bytes()
+            assert result.changed or mended == data
+            try:
+                fitsio_min.open(mended).close()
+                assert not idi.recover(path).changed and path.read_bytes() == mended
+            except FitsError as error:
+                raise AssertionError("what was mended must be sound") from error
+
+
+def other_formats(data):
+    with refusal():
+        with fitsio_min.open(data, strict=False) as file:
+            format = _formats.identify(file)
+        if format in ("gbt", "almati"):
+            summary = _formats.part(format, "_summary")
+            with _formats.part(format, "_reader").open(data) as file:
+                summary.describe(summary.summarize(file))
+
+
+def antenna_table(data):
+    with refusal():
+        array = idi.read_antenna_table(data, site=(34.0, -107.0, 2000.0))
+        rows = [f"{a.number},{','.join(map(repr, np.add(a.offset, array.centre).tolist()))}" for a in array.antennas]
+        again = idi.read_antenna_table("\n".join(["number,x,y,z", *rows]).encode())
+        for first, second in zip(array.antennas, again.antennas, strict=True):
+            np.testing.assert_allclose(
+                np.add(first.offset, array.centre), np.add(second.offset, again.centre), atol=1e-6
+            )
+
+
+def run(target, data):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warnings.simplefilter("ignore", idi.IdiWarning)
+        target(data)
+
+
+TARGETS = {target.__name__: target for target in (fits, visibilities, check, recover, other_formats, antenna_table)}

@@ -1,0 +1,165 @@
+"""Flushing, syncing, locking and resuming."""
+
+import os
+
+import numpy as np
+import pytest
+from astropy.io import fits
+
+import fitsio_min
+import idi
+import idi.lwda
+from idi import tables
+
+from ...samples import LWDA, QUASAR, SECOND, SETUP, START, array, noise, record, record_lwda
+
+
+@pytest.mark.parametrize("duration", [None, 1])
+def test_flush_makes_the_file_valid_for_others(path, duration):
+    with idi.lwda.Writer(path, **LWDA, duration=duration) as writer:
+        for index in range(60):
+            writer.append(START + index * SECOND, noise(136, 4))
+            if index == 0:
+                with pytest.raises(idi.FitsError, match=r"unfinished.*idi recover"):
+                    idi.open(path)
+            if index in (1, 50):
+                writer.flush()
+                with fits.open(path) as f:
+                    assert len(f["SOURCE"].data) == len(f["STARS"].data) == len(f[-1].data) / 136 == index + 1
+                assert path.stat().st_size % 2880 == 0
+        with pytest.warns(idi.IdiWarning, match=f"unfinished.*{51 * 136} rows"), idi.open(path) as f:
+            assert not f.complete and len(f.read()) == 51 * 136
+    with idi.open(path) as f:
+        assert f.complete and f.shape[0] == 60 * 136
+
+
+def test_sync_reaches_the_disk_before_append_returns(path, monkeypatch):
+    sizes = []
+    monkeypatch.setattr(os, "fsync", lambda descriptor: sizes.append(os.fstat(descriptor).st_size))
+    with idi.lwda.Writer(path, **LWDA, sync=True) as writer:
+        for index in range(2):
+            writer.append(START + index * SECOND, noise(136, 4))
+            assert sizes[-1] == path.stat().st_size
+    with idi.lwda.Writer(path, **LWDA, overwrite=True) as writer:
+        sizes.clear()
+        writer.append(START, noise(136, 4))
+        writer.flush()
+        assert not sizes
+        writer.flush(sync=True)
+        assert path.stat().st_size in sizes
+
+
+def test_a_second_writer_is_refused(path):
+    with idi.lwda.Writer(path, **LWDA, duration=1) as writer:
+        for index in range(30):
+            writer.append(START + index * SECOND, noise(136, 4))
+        writer.flush()  # which moves the file
+        with pytest.raises(FileExistsError):
+            record_lwda(path)
+        for attempt in (
+            lambda: record_lwda(path, overwrite=True),
+            lambda: record_lwda(path, resume=True),
+            lambda: idi.recover(path),
+        ):
+            with pytest.raises(OSError, match="Another writer"):
+                attempt()
+    assert len(fits.getdata(path, "SOURCE")) == 30
+
+
+def test_odd_paths(tmp_path, path):
+    os.mkfifo(tmp_path / "pipe")
+    for target, error in [
+        (tmp_path, IsADirectoryError),
+        (tmp_path / "no" / "x", FileNotFoundError),
+        (tmp_path / "pipe", ValueError),
+    ]:
+        with pytest.raises(error):
+            record_lwda(target, overwrite=True)
+    path.touch(0o640)
+    (tmp_path / "link").symlink_to(path)
+    record_lwda(tmp_path / "link", overwrite=True)
+    assert (
+        (tmp_path / "link").is_symlink()
+        and path.stat().st_mode & 0o777 == 0o640
+        and len(fits.getdata(path, "STARS")) == 3
+    )
+
+
+def test_a_change_of_folder_in_mid_run_does_no_harm(tmp_path, monkeypatch):
+    (tmp_path / "elsewhere").mkdir()
+    monkeypatch.chdir(tmp_path)
+    with idi.lwda.Writer("out.fits", **LWDA) as writer:
+        monkeypatch.chdir(tmp_path / "elsewhere")
+        writer.append(START, noise(136, 4))
+    assert not os.listdir() and len(fits.getdata(tmp_path / "out.fits", "SOURCE")) == 1
+
+
+@pytest.mark.parametrize("crashed", [False, True])
+def test_a_resumed_file_equals_one_that_never_stopped(tmp_path, path, crashed):
+    vis = record_lwda(tmp_path / "whole.fits", 30, checksum=True)
+    with idi.lwda.Writer(path, **LWDA, checksum=True, resume=True) as writer:
+        for index in range(12):
+            writer.append(START + index * SECOND, vis[index])
+        snapshot = path.read_bytes() + b"torn"
+    if crashed:
+        path.write_bytes(snapshot)
+    with idi.lwda.Writer(path, **LWDA, checksum=True, resume=True, duration=18) as writer:
+        with pytest.raises(ValueError, match="not after the last one, 2024-03-01T12:00:11"):
+            writer.append(START + 11 * SECOND, vis[11])
+        for index in range(12, 30):
+            writer.append(START + index * SECOND, vis[index])
+    assert fits.FITSDiff(
+        str(path), str(tmp_path / "whole.fits"), atol=1e-11, ignore_keywords=["CHECKSUM", "DATASUM"]
+    ).identical
+    assert all(hdu.verify() for hdu in fitsio_min.open(path))
+
+
+def test_resuming_keeps_sources_and_attached_tables(path):
+    record(path, attach=[tables.Flag(reason="first")], channel_weights=True)
+    record(path, start=START + 86_400 * SECOND, source=None, resume=True)
+    record(path, start=START + 90_000 * SECOND, attach=[tables.Flag(reason="second")], resume=True)
+    with idi.open(path) as f:
+        assert f.read().source[::10].tolist() == [1, 1, 1, 2, 3, 4, 1, 1, 1] and f.sources()[1] == QUASAR
+        assert f.table("FLAG").reason.tolist() == ["first", "second"]
+
+
+def test_resuming_an_empty_file_takes_the_new_date(path):
+    record(path, 0)
+    record(path, resume=True)
+    assert fits.getheader(path, 1)["RDATE"] == "2024-03-01"
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"setup": idi.Setup((1.5e9, 1.52e9), 1e5, 3, SETUP.stokes)}, "FREQ is 1400000000.0, not 1500000000.0"),
+        ({"antennas": array(spread=10.0)}, "rows of ARRAY_GEOMETRY differ"),
+        ({"baselines": [(1, 2), (1, 4)]}, "other baselines"),
+        ({"baselines": None}, "INTROWS"),
+        ({"checksum": True}, "no checksums"),
+    ],
+)
+def test_resuming_something_else_is_refused_and_changes_nothing(path, options, cause):
+    with idi.Writer(path, array(), SETUP, int_time=1.0, baselines=[(1, 2), (1, 3)]) as writer:
+        writer.append(START, noise(2, 2, 3, 4))
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match=f"cannot resume.*{cause}"):
+        record(path, resume=True, **{"baselines": [(1, 2), (1, 3)]} | options)
+    with pytest.raises(idi.FitsError, match="not as a writer left them"):
+        record_lwda(path, resume=True)
+    assert path.read_bytes() == before
+
+
+def test_only_our_own_whole_files_are_resumed(path):
+    record(path)
+    content = path.read_bytes()
+    image = fits.ImageHDU(np.ones(3)).header.tostring().encode() + bytes(2880)
+    for damaged, cause in [
+        (content.replace(b"RECSTATE", b"SOMEWORD"), "not recorded by"),
+        (content + image, "no writer of ours"),
+        (b"text", "does not reach"),
+    ]:
+        path.write_bytes(damaged)
+        with pytest.raises(idi.FitsError, match=cause):
+            record(path, start=START + 9 * SECOND, resume=True)
+        assert path.read_bytes() == damaged
