@@ -1,0 +1,303 @@
+"""Reading a file by scan and observation."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from .._fits import fits
+from .._formats import identify
+from .._types import Openable, Values
+from ..schema import Table
+from . import _stored
+from ._front import Front
+from ._joins import Fault, Join, places, short_name
+from ._observation_tables import AutoData, CorrData, CorrFlag, DataPar, DataTable, HoloData
+from ._stored import fault
+from ._tables import ArrayGeometry, Frequency, Primary, Source, declaration_of
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+_Table = TypeVar("_Table", bound=Table)
+
+_MAX_CHANNELS = 1 << 24  # a table without rows can state any number
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Spectra:
+    """Rows of a data table, each with what DATAPAR says of its integration and antennas.
+
+    `flags` has the shape of `data`, and is True for bad data. `flag_words` is uint32 (row, stokes), with the
+    bits of both antennas. `time` is datetime64[ns] in UTC; `uvw` is (row, 3) in seconds, antenna 1 minus antenna 2.
+    """
+
+    data: Values
+    flags: Values
+    flag_words: Values
+    integnum: Values
+    time: Values
+    int_time: Values
+    ant1: Values
+    ant2: Values
+    uvw: Values
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    def __repr__(self) -> str:
+        return f"<Spectra {self.data.shape}>"
+
+
+class Opened:
+    """An observation's DATAPAR and the index columns of its other tables, in memory."""
+
+    def __init__(self, front: Front, hdus: Sequence[fits.HDU]) -> None:
+        bindings = [_stored.bind(hdu) for hdu in hdus]
+        self.datapar = _stored.merged_datapar([b for b in bindings if b.declaration is DataPar])
+        self.bindings = {_stored.without_data(b): b for b in bindings if b.declaration is not DataPar}
+        self.join, self.hdu = Join(front, self.datapar, list(self.bindings)), hdus[0]
+        self._keys: dict[Any, Values] = {}
+
+    def hdu_of(self, table: Any) -> fits.HDU:
+        return self.bindings[table].hdu if table in self.bindings else self.hdu
+
+    def require_no(self, faults: Iterable[Fault]) -> Self:
+        for found in faults:
+            raise fault(self.hdu_of(found.table), found.message)
+        return self
+
+    @contextmanager
+    def blaming_file(self) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            raise fault(self.hdu, str(error)) from None
+
+    @cached_property
+    def times(self) -> Values:
+        with self.blaming_file():
+            return self.join.front.times(self.datapar)
+
+    def find(self, kind: type, baseband: int) -> Any:
+        return next((t for t in self.bindings if isinstance(t, kind) and t.baseband == baseband), None)
+
+    def keys(self, table: Any) -> Values:
+        if table not in self._keys:
+            self._keys[table] = self.join.keys(table)
+        return self._keys[table]
+
+    def parameters(self, keys: Values) -> dict[str, Values]:
+        at, first, second = self.split(keys)
+        with np.errstate(all="ignore"):
+            uvw = self.datapar.uuvvw[at, first] - self.datapar.uuvvw[at, second]
+        return {
+            "integnum": self.datapar.integnum[at],
+            "time": self.times[at],
+            "int_time": self.datapar.inttim[at].astype(float),
+            "ant1": self.join.antennas[first],
+            "ant2": self.join.antennas[second],
+            "uvw": uvw,
+        }
+
+    def split(self, keys: Values) -> tuple[Values, Values, Values]:
+        """The row of DATAPAR, and the two places along its antenna axis."""
+        count = max(1, len(self.join.antennas))
+        return keys // count**2, keys // count % count, keys % count
+
+    def cells(self, table: Any, rows: Values) -> tuple[Values, Values, Values]:
+        """Data and flags as (row, sideband, channel, stokes), and the flag words. Holography has 6 'sidebands'."""
+        stored, keys = _stored.cells(self.bindings[table], rows), self.keys(table)[rows]
+        if isinstance(table, CorrData):
+            data = stored.view(np.complex64)[..., 0].transpose(0, 2, 3, 1)
+        else:
+            data = stored.transpose(0, 3, 1, 2) if isinstance(table, HoloData) else stored[:, None]
+        at, first, second = self.split(keys)
+        stated = self.datapar.flag[:, :, table.baseband - 1, : table.no_stkd]
+        words = (stated[at, first] | stated[at, second]).astype(np.uint32)
+        flags = np.broadcast_to(words[:, None, None] != 0, data.shape).copy()
+        mask = None if isinstance(table, HoloData) else self.find(CorrFlag, table.baseband)
+        if mask is not None:
+            sides, channels, products = data.shape[1:]
+            if mask.no_chan != channels or mask.no_side < sides or mask.no_stkd < products:
+                raise fault(self.hdu_of(mask), f"its sizes are not those of the baseband's {short_name(table)}")
+            found = places(keys, self.keys(mask))
+            more = _stored.cells(self.bindings[mask], found[found >= 0])
+            flags[found >= 0] |= more[:, :products, :sides].transpose(0, 2, 3, 1)
+        return data, flags, words
+
+
+class Observation:
+    """One DATAPAR with its tables. `scan` and `number` are SCAN-NUM and OBS-NUM; basebands count from 1."""
+
+    def __init__(self, file: File, hdus: Sequence[fits.HDU]) -> None:
+        self._file, self._hdus = file, hdus
+        self.scan, self.number = _stored.numbers_of(hdus[0])
+
+    @property
+    def _opened(self) -> Opened:
+        """Only the observation that was used last stays in memory."""
+        last = self._file._last
+        if last is None or last[0] is not self:
+            opened = Opened(self._file._front, self._hdus)
+            last = self._file._last = self, opened.require_no(opened.join.faults())
+        return last[1]
+
+    @property
+    def datapar(self) -> DataPar:
+        return _stored.merged_datapar([_stored.bind(hdu) for hdu in self._hdus if declaration_of(hdu) is DataPar])
+
+    @property
+    def time(self) -> Values:
+        """The middle of each integration, as datetime64[ns] in UTC."""
+        return self._opened.times.astype("M8[ns]")
+
+    @property
+    def antennas(self) -> tuple[int, ...]:
+        """The antenna numbers along DATAPAR's antenna axis."""
+        return tuple(self._opened.join.antennas.tolist())
+
+    @property
+    def basebands(self) -> tuple[int, ...]:
+        """Those that have data."""
+        return tuple(sorted({table.baseband for table in self._opened.bindings if isinstance(table, DataTable)}))
+
+    @property
+    def stokes(self) -> tuple[str, ...] | None:
+        """None if the file does not say: the format itself only counts the products."""
+        return tuple((self._opened.datapar.stokes or "").split()) or None
+
+    @property
+    def source(self) -> str | None:
+        """The source's name; None for a fixed azimuth and elevation."""
+        opened = self._opened
+        number = opened.require_no(opened.join.source_faults()).datapar.sourceid
+        return str(self._file._front.sources[number].source) if number else None
+
+    def tables(self, kind: type[_Table]) -> list[_Table]:
+        """This observation's tables of a kind, whole and as they are stored."""
+        return _whole(self._hdus, kind)
+
+    def frequencies(self, baseband: int = 1) -> Values:
+        """The middle of each channel in Hz, as (sideband, channel). A second sideband is the image."""
+        opened = self._opened
+        table = self._table(CorrData if opened.find(CorrData, baseband) is not None else AutoData, baseband)
+        opened.require_no(f for f in opened.join.frequency_faults() if f.table in (table, opened.datapar))
+        if table.no_chan > _MAX_CHANNELS:
+            raise fault(opened.hdu_of(table), f"{table.no_chan} channels are above the limit of {_MAX_CHANNELS}")
+        sides = range(getattr(table, "no_side", 1))
+        axes = np.array([opened.join.front.channel_axis(opened.join.setup or 0, baseband, bool(s)) for s in sides])
+        with np.errstate(all="ignore"):
+            return np.asarray(axes[:, :1] + axes[:, 1:] * np.arange(table.no_chan))
+
+    def correlations(self, baseband: int = 1, *, rows: slice = slice(None)) -> Spectra:
+        """CORRDATA, or some rows of it. `data` is complex64 (row, sideband, channel, stokes)."""
+        return self._spectra(CorrData, baseband, rows)
+
+    def autocorrelations(self, baseband: int = 1, *, rows: slice = slice(None)) -> Spectra:
+        """AUTODATA, or some rows of it. `data` is float32 (row, channel, stokes)."""
+        return self._spectra(AutoData, baseband, rows)
+
+    def holography(self, baseband: int = 1, *, rows: slice = slice(None)) -> Spectra:
+        """HOLODATA, or some rows of it. `data` is float32 (row, channel, stokes, 6)."""
+        return self._spectra(HoloData, baseband, rows)
+
+    def _table(self, kind: type[DataTable], baseband: int) -> Any:
+        if (table := self._opened.find(kind, baseband)) is None:
+            held = [table.baseband for table in self._opened.bindings if isinstance(table, kind)]
+            where = f"scan {self.scan}, observation {self.number}"
+            raise KeyError(f"{where} has {short_name(kind)} for the basebands {held}, not for {baseband!r}")
+        return table
+
+    def _spectra(self, kind: type[DataTable], baseband: int, rows: slice) -> Spectra:
+        opened, table = self._opened, self._table(kind, baseband)
+        chosen = np.arange(*rows.indices(len(table.integnum)))
+        data, flags, words = opened.cells(table, chosen)
+        if kind is not CorrData:
+            data, flags = (values[:, 0] if kind is AutoData else np.moveaxis(values, 1, 3) for values in (data, flags))
+        about = opened.parameters(opened.keys(table)[chosen])
+        return Spectra(data, flags, words, **{**about, "time": about["time"].astype("M8[ns]")})
+
+    def __repr__(self) -> str:
+        return f"<Observation {self.number} of scan {self.scan}>"
+
+
+def _whole(hdus: Iterable[fits.HDU], kind: Any) -> list[Any]:
+    kinds = ((hdu, declaration_of(hdu)) for hdu in hdus)
+    return [own._from_binding(_stored.bind(hdu)) for hdu, own in kinds if own and issubclass(own, kind)]
+
+
+def read_front(file: fits.File) -> Front:
+    return Front([table for kind in (ArrayGeometry, Frequency, Source) for table in _whole(file, kind)])
+
+
+class File:
+    """An open file. `observations` are in the file's order, and `fits` has every HDU, known or not."""
+
+    def __init__(self, file: fits.File) -> None:
+        if identify(file) != "almati":
+            raise fits.FitsError("this is not an ALMA Test Interferometer file: it has no ALMATI- tables")
+        self.fits, self.primary = file, Primary.read(file[0])
+        observations, orphans = _stored.group(list(file))
+        if orphans:
+            raise fault(orphans[0], "no DATAPAR has its SCAN-NUM and OBS-NUM")
+        self.observations = tuple(Observation(self, hdus) for hdus in observations)
+        self._last: tuple[Observation, Opened] | None = None
+
+    @cached_property
+    def _front(self) -> Front:
+        return read_front(self.fits)
+
+    @cached_property
+    def scans(self) -> dict[int, tuple[Observation, ...]]:
+        """The observations by scan number."""
+        found: dict[int, list[Observation]] = {}
+        for observation in self.observations:
+            found.setdefault(observation.scan, []).append(observation)
+        return {scan: tuple(observations) for scan, observations in found.items()}
+
+    def observation(self, scan: int, number: int = 1) -> Observation:
+        found = [observation for observation in self.scans.get(scan, ()) if observation.number == number]
+        if len(found) != 1:
+            amount = f"{len(found)} times; pick one from `scans`" if found else "nowhere; `scans` has those that do"
+            raise KeyError(f"scan {scan!r}, observation {number!r} occurs {amount}")
+        return found[0]
+
+    def tables(self, kind: type[_Table]) -> list[_Table]:
+        """Every table of a kind, whole and as it is stored. `Source` gives both of its forms."""
+        return _whole(self.fits, kind)
+
+    def antenna_positions(self) -> dict[int, Values]:
+        """ITRF metres by antenna number."""
+        front = self._front
+        if front.geometry is None:
+            raise fits.FitsError("the file has no ARRAY_GEOMETRY table")
+        if front.geometry.frame.strip().upper() not in ("GEOCENTRIC", "ITRF", ""):
+            cause = f"the antennas' FRAME is {front.geometry.frame!r}, not GEOCENTRIC"
+            raise fault(self.fits[ArrayGeometry.EXTNAME], cause)
+        with np.errstate(all="ignore"):
+            return dict(zip(front.antennas.tolist(), front.centre + front.offsets, strict=True))
+
+    def close(self) -> None:
+        self.fits.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+def open(source: Openable) -> File:
+    """Open a path, a binary file object or bytes, plain or gzip. Only headers are read."""
+    file = fits.open(source)
+    try:
+        return File(file)
+    except BaseException:
+        file.close()
+        raise

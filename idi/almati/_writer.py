@@ -1,0 +1,318 @@
+"""Writing one observation after another."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import os
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _observation
+from .._fits import fits
+from .._observation import Array, Setup, finite
+from .._types import Path, Values
+from .._write._engine import ORIGIN
+from .._write._headers import orientation_keywords
+from ..schema import Table
+from ..sky._time import DAY, UNIX_JD, Time, format_date, to_ns
+from ._front import Front
+from ._joins import Join, short_name
+from ._observation_tables import AutoData, Calibration, CorrData, DataPar, DataTable, HoloData
+from ._tables import FILE_TABLES, OBSERVATION_TABLES, ArrayGeometry, Frequency, Primary, Source
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+
+class Writer:
+    """Streams observations to a file, which is whole after each of them. Use it in a `with` block, or call `close`.
+
+    array: an idi.Array, or an ArrayGeometry table.
+    basebands: an idi.Setup for each baseband, with any numbers of channels; or a Frequency table.
+    sources: idi.Source objects, which are numbered from 1, or Source and EphemerisSource tables.
+    tables: more tables that hold for the whole file: Antenna, InterferometerModel, further Frequency.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        array: Array | ArrayGeometry,
+        basebands: Setup | Sequence[Setup] | Frequency,
+        sources: Sequence[_observation.Source | Source] = (),
+        *,
+        tables: Sequence[Table] = (),
+        checksum: bool = False,
+        overwrite: bool = False,
+    ) -> None:
+        if not isinstance(array, (Array, ArrayGeometry)):
+            raise TypeError(f"array must be an idi.Array or an ArrayGeometry table, not {array!r}")
+        frequency, self._stokes = (basebands, None) if isinstance(basebands, Frequency) else _frequency(basebands)
+        frequency = _filled(frequency)
+        plain = [source for source in sources if isinstance(source, _observation.Source)]
+        self._numbers = {source: number for number, source in enumerate(dict.fromkeys(plain), 1)}
+        given = [
+            frequency,
+            _geometry(array) if isinstance(array, Array) else array,
+            *([_source_table(list(self._numbers))] if plain else []),
+            *(source for source in sources if not isinstance(source, _observation.Source)),
+            *tables,
+        ]
+        self._tables = [_filled(table, no_band=frequency.no_band) for table in _ordered(given, FILE_TABLES)]
+        for table in self._tables:
+            table.encode()
+        for kind, field in ((ArrayGeometry, "antennid"), (Frequency, "freqid"), (Source, "sourceid")):
+            numbers = [n for table in self._tables if isinstance(table, kind) for n in getattr(table, field).tolist()]
+            if len(set(numbers)) < len(numbers):
+                raise ValueError(f"{short_name(kind)} has a number twice in {field.upper()}")
+        self._front = Front(self._tables)
+        self._last_integration, self._last_numbers = 0, (0, 0)
+        self._taken: set[tuple[int, int]] = set()
+        self._file = open(os.fspath(path), "wb" if overwrite else "xb", buffering=0)  # noqa: SIM115
+        self._writer = fits.Writer(self._file, checksum=checksum)
+
+    def append(
+        self,
+        time: Sequence[Time] | Values,
+        source: _observation.Source | int | None = None,
+        *,
+        int_time: float | Sequence[float],
+        corr: Sequence[Any] = (),
+        auto: Sequence[Any] = (),
+        holo: Sequence[Any] = (),
+        baselines: Sequence[Sequence[int]] | None = None,
+        scan: int | None = None,
+        tables: Sequence[Table] = (),
+        **datapar: Any,
+    ) -> None:
+        """Add one observation from arrays. Bad arguments write nothing, and the writer can go on.
+
+        time: the middle of each integration.
+        source: one of the file's sources, or its number; None for a fixed `azimuth` and `elevatio`.
+        corr, auto, holo: an array for each baseband, or None to leave one out. Axes of length 1 may be left out.
+            corr is complex (integration, baseline, sideband, channel, stokes), auto is real
+            (integration, antenna, channel, stokes), and holo is real (integration, antenna, 6).
+        baselines: pairs of antenna numbers; by default (1,2), (1,3) ... (2,3) ...
+        scan: by default a new one. The observations of a scan are numbered from 1.
+        tables: more tables of this observation, such as Calibration.
+        datapar: any other field of DataPar, such as obsmode, flag, freqid, or uuvvw in place of the computed one.
+        """
+        ns = np.array([to_ns(one) for one in ([time] if np.ndim(time) == 0 else time)], np.int64)  # type: ignore[arg-type]
+        if not len(ns):
+            raise ValueError("an observation needs at least one time")
+        number = self._numbers.get(source) if isinstance(source, _observation.Source) else source or 0
+        if number != 0 and number not in self._front.sources:
+            raise ValueError(f"source {source!r} is not among the `sources` that the writer was given")
+        scan = self._last_numbers[0] + 1 if scan is None else scan
+        fields: dict[str, Any] = {
+            "scan_num": scan,
+            "obs_num": self._last_numbers[1] + 1 if scan == self._last_numbers[0] else 1,
+            "sourceid": number,
+            "obsmode": "HOLO" if len(holo) else "AUTO" if len(auto) and not len(corr) else "CORR",
+            "freqid": next(iter(self._front.setups), None),
+            "stokes": self._stokes and " ".join(self._stokes),
+            "integnum": self._last_integration + 1 + np.arange(len(ns)),
+            "inttim": finite("int_time", int_time, len(ns) if np.ndim(int_time) else 1, positive=True),
+            "date": ns // DAY + UNIX_JD,
+            "time": ns % DAY / DAY,
+        }
+        base = DataPar(**fields | datapar)
+        if base.freqid not in self._front.setups:
+            raise ValueError(f"frequency setup {base.freqid} is not in FREQUENCY")
+        if self._front.geometry is not None and self._front.geometry.timsys != "UTC":
+            raise ValueError("`append` writes UTC; for another time system, give the tables to `write`")
+        data = list(self._data_tables(base, corr, auto, holo, baselines))
+        pointing = self._front.pointing(base, ns, self._front.antennas)
+        self.write(DataPar(**fields | pointing | datapar), *data, *tables)
+
+    def _data_tables(
+        self, datapar: DataPar, corr: Sequence[Any], auto: Sequence[Any], holo: Sequence[Any], baselines: Any
+    ) -> Iterator[DataTable]:
+        antennas, setup = self._front.antennas, self._front.setups[datapar.freqid or 0]
+        products = len(datapar.stokes.split()) if datapar.stokes else datapar.no_stk or 1
+        pairs = np.array(list(itertools.combinations(antennas, 2) if baselines is None else baselines))
+        if len(corr) and (pairs.ndim != 2 or pairs.shape[1] != 2):
+            raise ValueError("corr needs baselines: one or more pairs of antenna numbers")
+        count = len(datapar.integnum)
+        for name, arrays in (("corr", corr), ("auto", auto), ("holo", holo)):
+            if isinstance(arrays, np.ndarray) or len(arrays) > setup.table.no_band:
+                raise ValueError(f"{name} must be a list with an array for each of the {setup.table.no_band} basebands")
+            ends = pairs if name == "corr" else antennas
+            for band, values in ((band, values) for band, values in enumerate(arrays) if values is not None):
+                shape = {"integration": count, "baseline" if name == "corr" else "antenna": len(ends)}
+                spectrum = {"channel": int(setup.channels[band]), "stokes": products}
+                index: dict[str, Any] = {"baseband": band + 1, "integnum": np.repeat(datapar.integnum, len(ends))}
+                if name == "corr":
+                    cells = _rows(name, band, values, shape | {"sideband": datapar.no_side or 1} | spectrum)
+                    first, second = np.tile(pairs.T, count)
+                    yield CorrData(**index, startant=first, endanten=second, data=stored_correlations(cells))
+                elif name == "auto":
+                    cells = _rows(name, band, values, shape | spectrum)
+                    yield AutoData(**index, antenna=np.tile(ends, count), data=cells)
+                else:
+                    cells = _rows(name, band, values, shape | {"product": 6})[:, None, None]
+                    hertz = self._front.channel_axis(datapar.freqid or 0, band + 1)[0]
+                    yield HoloData(**index, antenna=np.tile(ends, count), data=cells, tranfreq=hertz)
+
+    def write(self, datapar: DataPar, *tables: Table) -> None:
+        """Add one observation from its tables, in any order. Bad tables write nothing, and the writer can go on.
+
+        Sizes may be left out, as may the other tables' SCAN-NUM and OBS-NUM. INTEGNUM must rise through the file.
+        """
+        if not isinstance(datapar, DataPar):
+            raise TypeError(f"an observation starts with a DataPar, not {datapar!r}")
+        ordered = _ordered(tables, OBSERVATION_TABLES[1:])
+        numbers = {"scan_num": datapar.scan_num, "obs_num": datapar.obs_num}
+        data = [_filled(table, **numbers) for table in ordered if not isinstance(table, Calibration)]
+        setup = self._front.setups.get(datapar.freqid or 0) or next(iter(self._front.setups.values()), None)
+        datapar = _filled(
+            datapar,
+            no_band=setup and setup.table.no_band,
+            no_stk=len((datapar.stokes or "").split()) or max((table.no_stkd for table in data), default=None),
+            no_side=max((getattr(table, "no_side", 1) for table in data), default=1),
+        )
+        sizes = {field: getattr(datapar, field) for field in ("no_band", "no_stk", "no_side")}
+        freqid = Join(self._front, datapar, []).setup
+        others = [_filled(t, **numbers, **sizes, freqid=freqid) for t in ordered if isinstance(t, Calibration)] + data
+        encoded = [table._encode() for table in (datapar, *others)]
+        self._require_consistent(datapar, others)
+        self._begin(datapar)
+        for columns, cards, rows in encoded:
+            with self._writer.begin_table(columns, cards) as appender:
+                appender.append_stored(rows)
+        self._last_integration = int(datapar.integnum.max(initial=self._last_integration))
+        self._last_numbers = datapar.scan_num, datapar.obs_num
+        self._taken.add(self._last_numbers)
+
+    def _require_consistent(self, datapar: DataPar, others: Sequence[Any]) -> None:
+        numbers = datapar.scan_num, datapar.obs_num
+        for name, text in (("OBSMODE", datapar.obsmode), ("PROJID", datapar.projid)):
+            if len(text) > 4:
+                raise ValueError(f"DATAPAR: {name} {text!r} is longer than 4 characters")
+        if numbers in self._taken:
+            raise ValueError(f"DATAPAR: the file already has scan {numbers[0]}, observation {numbers[1]}")
+        if self._taken and (datapar.integnum <= self._last_integration).any():
+            raise ValueError(f"DATAPAR: INTEGNUM must be above {self._last_integration}, the highest so far")
+        for table in others:
+            if (table.scan_num, table.obs_num) != numbers:
+                raise ValueError(f"{short_name(table)}: SCAN-NUM and OBS-NUM are not DATAPAR's, {numbers}")
+        for fault in Join(self._front, datapar, others).all_faults():
+            raise ValueError(f"{short_name(fault.table)}: {fault.message}")
+
+    def _begin(self, first: DataPar | None) -> None:
+        """The front of the file waits for the first observation, whose day is the reference date."""
+        tables, self._tables = self._tables, []
+        if tables:
+            self._writer.write_primary(Primary(origin=ORIGIN).cards(), groups=True)
+        for table in tables:
+            if isinstance(table, ArrayGeometry) and table.rdate is None and first is not None and len(first.date):
+                rdate = format_date(int(Front([]).times(first).min()))
+                turning = orientation_keywords(rdate, table.iatutc or None, table.ut1utc, (table.polarx, table.polary))
+                table = dataclasses.replace(table, rdate=rdate, **turning)
+            table.write(self._writer)
+
+    def close(self) -> None:
+        with self._file:
+            self._begin(None)
+            self._writer.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+def stored_correlations(cells: Values) -> Values:
+    """Complex (row, sideband, channel, stokes) in the form of CORRDATA's DATA."""
+    turned = np.ascontiguousarray(cells.transpose(0, 3, 1, 2), cells.dtype.newbyteorder("="))
+    return turned[..., None].view(turned.real.dtype)
+
+
+def _rows(name: str, band: int, values: Any, axes: dict[str, int]) -> Values:
+    """The caller's array with all these axes, and then the first two made one."""
+    if np.any(getattr(values, "mask", False)):
+        raise ValueError(f"{name}[{band}] is a masked array; give its data, and flags for what is masked")
+    cells, shape = np.asarray(values), tuple(axes.values())
+    if cells.dtype.kind not in ("c" if name == "corr" else "iuf"):
+        raise ValueError(f"{name}[{band}] must be {'complex' if name == 'corr' else 'real'}, not {cells.dtype}")
+    if [n for n in cells.shape if n != 1] != [n for n in shape if n != 1]:
+        raise ValueError(f"{name}[{band}] has shape {cells.shape}, not ({', '.join(axes)}) = {shape}")
+    return cells.reshape(-1, *shape[2:])
+
+
+def _ordered(tables: Sequence[Any], kinds: Sequence[type]) -> list[Any]:
+    for table in tables:
+        if type(table) not in kinds:
+            raise TypeError(f"expected one of idi.almati's {', '.join(k.__name__ for k in kinds)}, not {table!r}")
+    return sorted(tables, key=lambda table: (kinds.index(type(table)), getattr(table, "baseband", 0) or 0))
+
+
+def _filled(table: Any, **fallback: Any) -> Any:
+    missing = {field: value for field, value in fallback.items() if getattr(table, field, 0) is None}
+    try:
+        return dataclasses.replace(table, **missing)._filled()
+    except ValueError as error:
+        raise ValueError(f"{short_name(table)}: {error}") from None
+
+
+def _geometry(array: Array) -> ArrayGeometry:
+    x, y, z = array.centre
+    return ArrayGeometry(
+        arrnam=array.name,
+        arrayx=x,
+        arrayy=y,
+        arrayz=z,
+        antennid=[antenna.number for antenna in array.antennas],
+        anname=[antenna.name for antenna in array.antennas],
+        stabxyz=array._offsets(),
+        staxof=[antenna.axis_offset for antenna in array.antennas],
+    )
+
+
+def sky_frequencies(first: Values, step: Values, channels: Any, **fields: Any) -> Frequency:
+    """Setups whose oscillators are not known: they are 0, and the IF is the sky frequency. Both are (setup, band)."""
+    return Frequency(
+        bands_used=first.shape[1],
+        no_band=first.shape[1],
+        freqlo1=0.0,
+        sideblo1=1,
+        channels=channels,
+        if_ref=1.0,
+        if_val=first,
+        if_inc=step,
+        freqres=abs(step),
+        **fields,
+    )
+
+
+def _frequency(basebands: Setup | Sequence[Setup]) -> tuple[Frequency, Sequence[str]]:
+    setups = list(basebands) if isinstance(basebands, (list, tuple)) else [basebands]
+    if not setups or not all(isinstance(setup, Setup) for setup in setups):
+        raise TypeError(f"basebands must be idi.Setup objects or a Frequency table, not {basebands!r}")
+    if len({setup.stokes for setup in setups}) > 1:
+        raise ValueError("all basebands must have the same stokes")
+    reference, width, side = (
+        np.concatenate([setup._per_band(name) for setup in setups]) for name in ("ref_freq", "chan_bw", "sideband")
+    )
+    channels = np.repeat([setup.nchan for setup in setups], [setup.nband for setup in setups])
+    first = reference - (side < 0) * (channels - 1) * width
+    return sky_frequencies(first[None], width[None], channels[None]), setups[0].stokes
+
+
+def _source_table(sources: Sequence[_observation.Source]) -> Source:
+    for source in sources:
+        if source.freq_offset or source.qualifier:
+            raise ValueError(f"source {source.name!r} has a freq_offset or a qualifier, which the format lacks")
+    return Source(
+        sourceid=np.arange(1, len(sources) + 1),
+        source=[source.name for source in sources],
+        calcode=[source.calcode for source in sources],
+        iflux=[[source.flux or np.nan] for source in sources],
+        raepo=[source.ra for source in sources],
+        decepo=[source.dec for source in sources],
+        pmraepo=[source.proper_motion[0] for source in sources],
+        pmdecepo=[source.proper_motion[1] for source in sources],
+    )
