@@ -1,0 +1,7 @@
+"""LOFAR visibility files: the HDF5 hierarchy of ICD-007, with our own layout for the data that it leaves undefined."""
+
+from ._reader import File, open
+from ._tables import Root
+from ._writer import Writer
+
+__all__ = ["File", "Root", "Writer", "open"]

@@ -1,0 +1,181 @@
+"""Any file of visibilities as a LOFAR file. The way back is `write_standard`, since a LOFAR file is a dataset."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import _state, tables
+from .._disk import claim, replacing
+from .._read import _physical
+from .._read._dataset import PARAMETERS, WHOLE, Dataset
+from .._read._fits_dataset import FitsDataset
+from .._read._view import File, View
+from .._types import Path
+from ..sky._time import SECOND
+from . import _carried
+from ._layout import h5py
+from ._reader import LofarDataset
+from ._store import Store, file_name, new_root, require_bands_fit
+from ._tables import DESCRIPTIVE, NAMING, Root
+
+_PIECE_BYTES = 8 << 20
+_ESSENTIAL = ("ARRAY_GEOMETRY", "FREQUENCY", "SOURCE")
+_LOST_ROW_FIELDS = ("filter", "gateid")
+
+
+def from_idi(
+    file: File, output: Path, *, overwrite: bool = False, progress: Callable[[int, int], None] | None = None
+) -> list[str]:
+    """One Vis group for each band, with the values as they are stored. Returns what was not carried over."""
+    h5py()
+    dataset = file._dataset
+    require_bands_fit(dataset.shape[0])
+    about = _about(dataset)
+    carried, notes = _tables_of(dataset)
+    total = sum(block.rows for block in dataset.blocks)
+    old = claim(output, overwrite)
+    try:
+        with replacing(output, old) as disk:
+            store = Store(disk, new_root(_root(dataset), output, _telescope(dataset)), _history(dataset))
+            try:
+                table_flags = any(isinstance(table, tables.Flag) and len(table) for table in carried)
+                store.begin(
+                    dataset,
+                    carried,
+                    about,
+                    first=_first(dataset),
+                    weight_cell=tuple(np.max([block.weight_shape[1:] for block in dataset.blocks], axis=0).tolist()),
+                    period=dataset.blocks[0].period if len(dataset.blocks) == 1 else None,
+                    expected_rows=total,
+                    table_flags=table_flags,
+                )
+                _copy(file, store, table_flags, lambda: progress and progress(store.rows, total))
+                store.finish(sync=old is not None)
+            finally:
+                store.abandon()
+        disk.close()
+    finally:
+        if old:
+            old.close()
+    return notes + _lost(dataset)
+
+
+def _about(dataset: Dataset) -> dict[str, Any]:
+    forms = {(block.unit, block.weight_type, block.vis_scale) for block in dataset.blocks}
+    if len(forms) > 1:
+        raise ValueError(
+            "the UV_DATA tables differ in their unit, WEIGHTYP or VIS_SCAL, and a LOFAR file has one of each"
+        )
+    return dict(zip(("unit", "weight_type", "vis_scale"), forms.pop(), strict=True))
+
+
+def _first(dataset: Dataset) -> tuple[int, int]:
+    for block in dataset.blocks:
+        if block.rows:
+            time, source = block.parameters(("time", "source"), slice(0, 1))
+            return int(time[0]), int(source[0])
+    return 946_684_800 * SECOND, 1  # with no rows, any reference time will do
+
+
+def _telescope(dataset: Dataset) -> str:
+    return dataset.primary.telescop or dataset.tables(tables.ArrayGeometry)[0].arrnam
+
+
+def _root(dataset: Dataset) -> Root:
+    origin = dataset.path and file_name(dataset.path)
+    if isinstance(dataset, LofarDataset):
+        kept = {field: getattr(dataset.root, field) for field in (*DESCRIPTIVE, *NAMING)}
+        kept |= {"filename": None, "filedate": None, "system_version": None, "origfile": origin}
+        return Root(**kept, extra_attributes=dataset.root.extra_attributes)
+    code = dataset.tables(tables.Frequency)[0].obscode
+    return Root(observer=dataset.primary.observer or None, observation_id=code or None, origfile=origin)
+
+
+def _history(dataset: Dataset) -> list[str]:
+    if isinstance(dataset, LofarDataset):
+        return dataset.log()
+    return [card.value for card in dataset.primary.extra_cards if card.keyword in ("HISTORY", "COMMENT")]
+
+
+def _tables_of(dataset: Dataset) -> tuple[list[tables.IdiTable], list[str]]:
+    """The declared tables in the standard's form, and notes on what they lose."""
+    carried: list[tables.IdiTable] = []
+    notes = []
+    _physical.geometry(dataset, min((table.extver for table in dataset.tables(tables.ArrayGeometry)), default=1))
+    for name, declaration in _carried.CARRIED.items():
+        try:
+            found = dataset.tables(declaration)
+            carried += [_carried.standard(_in_itrf(dataset, table)) for table in found]
+        except ValueError as error:
+            if name in _ESSENTIAL:
+                raise
+            notes.append(f"not carried: the table {name}, which cannot be read as it is defined ({error})")
+            continue
+        if columns := dict.fromkeys(column for table in found for column in table.extra_columns):
+            notes.append(f"not carried: the columns {', '.join(columns)} of {name}")
+        notes += _lost_cards([card for table in found for card in table.extra_cards], name)
+    return carried, notes
+
+
+def _lost_cards(cards: Any, where: str) -> list[str]:
+    names = dict.fromkeys(card.keyword for card in cards if card.keyword not in ("", _state.KEYWORD))
+    return [f"not carried: the keywords {', '.join(names)} of {where}"] if names else []
+
+
+def _in_itrf(dataset: Dataset, table: Any) -> Any:
+    """Some dialects keep positions in another frame, or whole beside a centre."""
+    if not isinstance(table, tables.ArrayGeometry):
+        return table
+    centre, positions = np.array([table.arrayx, table.arrayy, table.arrayz]), _physical.itrf_positions(dataset, table)
+    as_stated = (positions == centre + table.stabxyz) | np.isnan(positions)
+    return dataclasses.replace(table, stabxyz=np.where(as_stated, table.stabxyz, positions - centre))
+
+
+def _lost(dataset: Dataset) -> list[str]:
+    if isinstance(dataset, LofarDataset):
+        return dataset.additions() + ["the weights of flagged samples became 0"] * dataset.blocks[0].flagged
+    cards = [card for card in dataset.primary.extra_cards if card.keyword not in ("HISTORY", "COMMENT")]
+    notes = _lost_cards(cards, "the primary header")
+    known = {name for table in tables._ALL for name in (table.EXTNAME, *table.ALIASES)}
+    names = dict.fromkeys(name for name, _ in dataset.contents() if name.upper() not in (*known, _state.FILLER))
+    notes += [f"not carried: the table {name}" for name in names]
+    for block in dataset.blocks if isinstance(dataset, FitsDataset) else ():
+        binding = block.binding
+        kept = [index for field, index in binding.found.items() if field not in _LOST_ROW_FIELDS]
+        if columns := [c.name for index, c in enumerate(binding.columns) if c.repeat and index not in kept]:
+            notes.append(f"not carried: the columns {', '.join(columns)} of UV_DATA")
+        notes += _lost_cards(binding.extra_cards(), "UV_DATA")
+        if binding.values["visscale"] not in (None, 1):
+            notes.append(f"not carried: VISSCALE = {binding.values['visscale']}, which has already multiplied the data")
+    return list(dict.fromkeys(notes))
+
+
+def _copy(file: File, store: Store, table_flags: bool, report: Callable[[], object]) -> None:
+    dataset = file._dataset
+    step = file._rows_in(_PIECE_BYTES)
+    marked = View(dataset)._corrector("flags") if table_flags else None
+    last = None
+    for block, rows in View(dataset)._parts(step):
+        values = dict(zip(PARAMETERS, block.parameters(tuple(PARAMETERS), rows), strict=True))
+        times, lengths = values["time"], np.nan_to_num(values["int_time"])
+        values["baselines"] = np.stack([values.pop("ant1"), values.pop("ant2")], axis=1)
+        samples = {"data": block.data(rows, WHOLE), "weights": block.weights(rows, WHOLE)}
+        masks = {"flags": block.flags(rows, WHOLE)}
+        if marked:
+            masks["table_flags"] = file._gather([(block, rows)], marked).flags
+        samples |= {key: mask if mask is not None and mask.any() else None for key, mask in masks.items()}  # type: ignore[misc]
+        with np.errstate(all="ignore"):
+            store.put(len(times), samples, values)
+        starts = np.flatnonzero(np.append(True, times[1:] != times[:-1]))
+        for row, ns, seconds in zip(
+            *(v.tolist() for v in (starts, times[starts], np.maximum.reduceat(lengths, starts))), strict=True
+        ):
+            if ns != last:
+                store.mark(store.rows + row, ns, seconds)
+            last = ns
+        store.rows += len(times)
+        report()

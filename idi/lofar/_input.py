@@ -1,0 +1,247 @@
+"""An HDF5 file that is not trusted. Only hard links are followed, and sizes are checked before anything is read."""
+
+from __future__ import annotations
+
+import builtins
+import io
+import math
+import os
+import weakref
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import IO, Any
+
+import numpy as np
+
+from .._fits import fits
+from .._types import Openable, Values
+from ._layout import h5py
+
+_MAX_ATTRIBUTE_BYTES = 16 << 20
+_MAX_ATTRIBUTE_STRINGS = 4096  # they may all refer to the same long text
+_MAX_COMPRESSION = 200
+_FREE_COMPRESSED_BYTES = 100 << 20
+_BUILT_IN_FILTERS = (1, 2, 3)  # deflate, shuffle and Fletcher-32; any other may load a plug-in
+_GLOBAL_HEAP = b"GCOL"
+# What h5py turns the library's errors into, and what it raises itself for a type that numpy lacks.
+_LIBRARY_ERRORS = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError)
+
+
+class _Bytes:
+    """All that the library can reach: this one file, as a file object."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file, self._at = file, 0
+        self.size = file.seek(0, os.SEEK_END)
+        self.length_bytes = 0  # set while attributes are read, which is when a global heap may be
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._at = offset + (self.size if whence == os.SEEK_END else 0)
+        return self._at
+
+    def tell(self) -> int:
+        return self._at
+
+    def read(self, size: int) -> bytes:
+        self._file.seek(self._at)
+        return self._file.read(size)
+
+    def readinto(self, buffer: Any) -> int:
+        view, done = memoryview(buffer).cast("B"), 0
+        self._file.seek(min(self._at, self.size))
+        while done < len(view):
+            if not (count := self._fill(view[done:])):
+                raise fits.FitsError("the file is cut short", self._at + done)
+            done += count
+        if self.length_bytes and view[:4] == _GLOBAL_HEAP:
+            self._require_sound_heap(int.from_bytes(view[8 : 8 + self.length_bytes], "little"))
+        return done
+
+    def _fill(self, view: memoryview) -> int:
+        if hasattr(self._file, "readinto"):
+            return int(self._file.readinto(view))
+        data = self._file.read(len(view))
+        view[: len(data)] = data
+        return len(data)
+
+    def _require_sound_heap(self, size: int) -> None:
+        """The heap of strings has no checksum, and the library loops for ever on an object of no size."""
+        heap, at = self.read(min(size, self.size)), 16
+        while at + 16 <= size:
+            length = int.from_bytes(heap[at + 8 : at + 8 + self.length_bytes], "little")
+            step = length if heap[at : at + 2] == b"\0\0" else 16 + length + -length % 8
+            if step < 16 or at + step > len(heap):
+                raise fits.FitsError("the heap that holds the attributes' text is damaged", self._at + at)
+            at += step
+
+
+class Input:
+    """A file that this object opened is closed with it; a caller's file object is left open."""
+
+    def __init__(self, source: Openable) -> None:
+        self.h5 = h5py()
+        self.path = os.path.abspath(source) if isinstance(source, (str, os.PathLike)) else None
+        with ExitStack() as stack:
+            if isinstance(source, (str, os.PathLike)):
+                source = stack.enter_context(builtins.open(source, "rb", buffering=0))
+            elif isinstance(source, (bytes, bytearray, memoryview)):
+                source = io.BytesIO(source)
+            self.bytes = _Bytes(source)
+            try:
+                file = self.h5.File(self.bytes, "r", rdcc_nbytes=0)
+                stack.callback(_close_quietly, file)
+                self.length_bytes: int = file.id.get_create_plist().get_sizes()[1]
+                self.root = Node(self, self.h5.h5o.open(file.id, b"/"), "/", 0)
+            except _LIBRARY_ERRORS as error:
+                raise _as_ours(error, 0, "") from None
+            # The library must let go of a Python file before the interpreter ends.
+            self.close = weakref.finalize(self, stack.pop_all().close)
+
+    def room(self, compressed: bool) -> int:
+        """The most bytes of data that a file of this size can hold."""
+        return max(_FREE_COMPRESSED_BYTES, _MAX_COMPRESSION * self.bytes.size) if compressed else self.bytes.size
+
+
+def _close_quietly(file: Any) -> None:
+    with suppress(*_LIBRARY_ERRORS):
+        file.close()
+
+
+def _as_ours(error: Exception, offset: int, place: str) -> fits.FitsError:
+    if isinstance(error, fits.FitsError):
+        return fits.FitsError(error.cause, error.offset, error.place or place)
+    cause = error.args[0] if isinstance(error, KeyError) else error
+    return fits.FitsError(f"the HDF5 structure is damaged: {cause}", offset, place)
+
+
+class Node:
+    """A group or a dataset. Every method raises FitsError for what is wrong with the file."""
+
+    def __init__(self, input: Input, id: Any, path: str, address: int) -> None:
+        self.input, self.id, self.path, self.address = input, id, path, address
+
+    def fault(self, cause: str) -> fits.FitsError:
+        return fits.FitsError(cause, self.address, self.path)
+
+    @contextmanager
+    def _guarded(self) -> Iterator[Any]:
+        if not self.id.valid:
+            raise ValueError("the file is closed")
+        try:
+            yield self.input.h5
+        except _LIBRARY_ERRORS as error:
+            raise _as_ours(error, self.address, self.path) from None
+
+    def __contains__(self, name: str) -> bool:
+        with self._guarded():
+            return _is_plain(name) and bool(self.id.links.exists(name.encode()))
+
+    def names(self) -> list[str]:
+        found: list[bytes] = []
+        with self._guarded():
+            self.id.links.iterate(found.append)
+        return [name.decode(errors="replace") for name in found]
+
+    def _child(self, name: str, kind: str) -> tuple[Input, Any, str, int]:
+        if name not in self:
+            raise self.fault(f"the {kind} {name!r} is missing")
+        path = f"{self.path.rstrip('/')}/{name}"
+        with self._guarded() as h5:
+            link = self.id.links.get_info(name.encode())
+            if link.type != h5.h5l.TYPE_HARD:
+                what = "a soft" if link.type == h5.h5l.TYPE_SOFT else "an external"
+                raise fits.FitsError(f"it is {what} link, which is not followed", self.address, path)
+            id = h5.h5o.open(self.id, name.encode())
+            if not isinstance(id, h5.h5g.GroupID if kind == "group" else h5.h5d.DatasetID):
+                raise fits.FitsError(f"it must be a {kind}", link.u, path)
+            return self.input, id, path, link.u
+
+    def group(self, name: str) -> Node:
+        return Node(*self._child(name, "group"))
+
+    def array(self, name: str) -> StoredArray:
+        return StoredArray(*self._child(name, "dataset"))
+
+    def attribute_names(self) -> list[str]:
+        found: list[bytes] = []
+        with self._guarded() as h5:
+            # Opening by number reports damage, where iterating over damaged attributes can crash the library.
+            found += [h5.h5a.open(self.id, index=n).name for n in range(h5.h5a.get_num_attrs(self.id))]
+        return [name.decode(errors="replace") for name in found]
+
+    def has_attribute(self, name: str) -> bool:
+        with self._guarded() as h5:
+            return bool(h5.h5a.exists(self.id, name.encode()))
+
+    def attribute(self, name: str) -> Any:
+        """A str, a number, a bool or a tuple of them; a placeholder for any other type."""
+        with self._guarded() as h5:
+            stored = h5.h5a.open(self.id, name.encode())
+            kind, shape = stored.get_type().get_class(), stored.shape
+            if kind not in (h5.h5t.STRING, h5.h5t.INTEGER, h5.h5t.FLOAT, h5.h5t.ENUM) or shape is None:
+                return NotImplemented
+            dtype, count = stored.dtype, math.prod(shape)
+            most = _MAX_ATTRIBUTE_STRINGS if dtype.hasobject else _MAX_ATTRIBUTE_BYTES // max(1, dtype.itemsize)
+            if count > min(most, self.input.bytes.size):
+                raise self.fault(f"the attribute {name} claims {count} values, which is too many")
+            values = np.zeros(shape, dtype)
+            self.input.bytes.length_bytes = self.input.length_bytes
+            try:
+                stored.read(values)
+            finally:
+                self.input.bytes.length_bytes = 0
+        items = tuple(v.decode(errors="replace") if isinstance(v, bytes) else v for v in values.ravel().tolist())
+        return items if shape else items[0]
+
+
+def _is_plain(name: str) -> bool:
+    """A path could lead through a link that has not been looked at."""
+    return name not in ("", ".") and "/" not in name and "\0" not in name
+
+
+class StoredArray(Node):
+    """A dataset whose bytes are in this file, and whose chunks are of a size that the file can hold."""
+
+    def __init__(self, input: Input, id: Any, path: str, address: int) -> None:
+        super().__init__(input, id, path, address)
+        with self._guarded() as h5:
+            creation = id.get_create_plist()
+            if creation.get_layout() == h5.h5d.VIRTUAL or creation.get_external_count():
+                raise self.fault("its data are stored outside it, as a virtual dataset or externally, and are not read")
+            filters = [creation.get_filter(n)[0] for n in range(creation.get_nfilters())]
+            if unknown := [code for code in filters if code not in _BUILT_IN_FILTERS]:
+                raise self.fault(f"it needs the filter {unknown[0]}; only gzip, shuffle and Fletcher-32 are read")
+            self.compressed = bool(filters)
+            self.dtype: np.dtype[Any] = id.dtype
+            self.shape: tuple[int, ...] = id.shape or ()
+            if not self.shape or self.dtype.hasobject:
+                raise self.fault("it must be an array of values of a fixed size")
+            chunked = creation.get_layout() == h5.h5d.CHUNKED
+            self.chunk: tuple[int, ...] | None = creation.get_chunk() if chunked else None
+            self._memory_type = h5.h5t.py_create(self.dtype)
+        self.row_bytes = math.prod(self.shape[1:]) * self.dtype.itemsize
+        if self.compressed and math.prod(self.chunk or ()) * self.dtype.itemsize > input.room(compressed=True):
+            raise self.fault(f"its chunks of {self.chunk} are larger than a file of this size can hold")
+
+    def stored_bytes(self) -> int:
+        with self._guarded():
+            return int(self.id.get_storage_size())
+
+    def stored_chunks(self) -> int:
+        with self._guarded():
+            return int(self.id.get_num_chunks())
+
+    def rows(self, start: int, stop: int) -> Values:
+        """The caller has checked that so many rows of this shape are plausible."""
+        values = np.empty((stop - start, *self.shape[1:]), self.dtype)
+        with self._guarded() as h5:
+            if values.size:
+                space = self.id.get_space()
+                space.select_hyperslab((start, *[0] * (values.ndim - 1)), values.shape)
+                self.id.read(h5.h5s.create_simple(values.shape), space, values, self._memory_type)
+        return values
+
+    def whole(self) -> Values:
+        if self.shape[0] * max(1, self.row_bytes) > self.input.room(self.compressed):
+            raise self.fault(f"its shape {self.shape} is larger than a file of this size can hold")
+        return self.rows(0, self.shape[0])

@@ -1,0 +1,67 @@
+"""Our layout of the data: the names and types of the arrays, and the forms of a time."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._extras import require
+from ..sky import j2000_days, tai_minus_utc
+from ..sky._time import DAY, SECOND
+
+UNIX_MJD = 40587
+TABLES = "Tables"
+
+
+class Array(NamedTuple):
+    """An array of a Data group, whose first axis is the row. `fill` is what rows that were never written read as."""
+
+    name: str
+    dtype: str
+    fill: Any
+    cell: tuple[int, ...] = ()  # for the arrays of samples, the channels and products decide
+
+
+VISIBILITIES = Array("VISIBILITIES", "<c8", complex(np.nan, np.nan))
+WEIGHTS = Array("WEIGHTS", "<f4", 1.0)
+FLAGS = Array("FLAGS", "u1", 0)
+TABLE_FLAGS = Array("TABLE_FLAGS", "u1", 0)
+
+# By their names in `_dataset.PARAMETERS`, but for the two antennas. All Vis groups share them through hard links.
+ROW_ARRAYS = {
+    "time": Array("TIME", "<i8", -(1 << 63)),
+    "baselines": Array("BASELINES", "<i4", 0, (2,)),
+    "uvw": Array("UVW", "<f8", np.nan, (3,)),
+    "int_time": Array("INT_TIME", "<f8", np.nan),
+    "source": Array("SOURCE_ID", "<i4", 0),
+    "setup": Array("SETUP", "<i4", 0),
+    "subarray": Array("SUBARRAY", "<i4", 0),
+}
+
+
+def h5py() -> Any:
+    return require("h5py", "lofar")
+
+
+def vis_name(band: int) -> str:
+    """`band` counts from 0."""
+    return f"Vis{band + 1:03d}"
+
+
+def mjd(ns: int) -> float:
+    return UNIX_MJD + ns // DAY + ns % DAY / DAY
+
+
+def leap_seconds_at(ns: int) -> float:
+    return float(tai_minus_utc(j2000_days(np.array(ns, "M8[ns]"))))
+
+
+def time_forms(end: str, ns: int, leap_seconds: float | None) -> dict[str, Any]:
+    """The three root fields for the 'start' or the 'end' of the observation."""
+    ahead = round((leap_seconds_at(ns) if leap_seconds is None else leap_seconds) * SECOND)
+    return {
+        f"observation_{end}_mjd": mjd(ns),
+        f"observation_{end}_tai": str(np.datetime64(ns + ahead, "ns")),
+        f"observation_{end}_utc": f"{np.datetime64(ns, 'ns')}Z",
+    }

@@ -1,0 +1,203 @@
+"""A LOFAR file as a dataset. Opening reads attributes, and no visibilities."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any, TypeVar
+
+from .. import tables
+from .._fits import fits
+from .._read import _view
+from .._read._dataset import Dataset
+from .._read._fits_dataset import WEIGHT_TYPES
+from .._stokes import CODES
+from .._types import Openable
+from .._warnings import warn
+from . import _attributes, _carried, _tables
+from ._block import VisBlock
+from ._input import Input, Node
+from ._layout import TABLES, h5py, vis_name
+from ._tables import DESCRIPTIVE, LAYOUT_NAME, LAYOUT_VERSION, MAX_VIS_GROUPS, PRODUCTS, Root
+
+_Table = TypeVar("_Table", bound=tables.IdiTable)
+
+
+class File(_view.File):
+    """An `idi.File` that also has the root attributes."""
+
+    _dataset: LofarFile
+
+    @property
+    def root(self) -> Root:
+        return self._dataset.root
+
+
+def open(source: Openable, *, weight_type: str | None = None, correlator: str | None = None) -> File:
+    """Open any LOFAR product: a path, a binary file object or bytes. The options are those of `idi.open`.
+
+    A product without visibilities gives its `root`; asking it for anything else raises a FitsError that names it.
+    """
+    h5py()
+    if weight_type not in (None, *WEIGHT_TYPES):
+        raise ValueError(f"weight_type must be one of {WEIGHT_TYPES}, not {weight_type!r}")
+    input = Input(source)
+    try:
+        root = read_root(input.root)
+        if cause := why_unreadable(root):
+            return File(OtherProduct(input, root, cause))
+        dataset = LofarDataset(input, root)
+        if not dataset.complete:
+            cause = "the file is unfinished: it is still being recorded, or its writer was stopped"
+            warn(
+                f"{cause}. The {root.nof_rows} rows up to the last flush are read; `idi convert` makes a finished copy"
+            )
+        dataset.blocks[0].weight_type = weight_type or dataset.blocks[0].weight_type
+        dataset.correlator = dataset.correlator if correlator is None else correlator.upper()
+        return File(dataset)
+    except BaseException:
+        input.close()
+        raise
+
+
+def read_root(node: Node) -> Root:
+    root = _attributes.read(Root, node)
+    if root.grouptype != "Root" or root.filetype is None:
+        raise node.fault("this HDF5 file is not a LOFAR product: its root has no GROUPTYPE 'Root' and FILETYPE")
+    return dataclasses.replace(root, extra_attributes=_attributes.undeclared(Root, node))
+
+
+def why_unreadable(root: Root) -> str:
+    """Why this product gives no visibilities; nothing if it does."""
+    if root.filetype != "uv":
+        kind = PRODUCTS.get(root.filetype or "", "unknown")
+        return f"this is a LOFAR {kind} product (FILETYPE {root.filetype!a:.40}), which holds no visibilities"
+    if root.layout_name != LAYOUT_NAME:
+        return "ICD-007 does not define the visibility array, and this file's LAYOUT_NAME is not that of our layout"
+    if root.layout_version != LAYOUT_VERSION:
+        return f"the data have layout version {root.layout_version}, and this release reads version {LAYOUT_VERSION}"
+    if not root.nof_images and not root.complete:
+        return "the file is unfinished, and holds no integration: its writer has had none yet, or was stopped"
+    return ""
+
+
+def coordinate_groups(vis: Node) -> Iterator[tuple[Node, str]]:
+    """Each coordinate group of a Vis group, with the kind that the Coordinates group gives it."""
+    group = vis.group(_attributes.read(_tables.Vis, vis, "coordinates").coordinates)
+    for number, kind in enumerate(_attributes.read(_tables.Coordinates, group, "coordinate_types").coordinate_types):
+        yield group.group(f"COORDINATE_{number}"), kind
+
+
+def stokes_of(vis: Node, products: int) -> tuple[str, ...]:
+    for node, kind in coordinate_groups(vis):
+        if kind == "Polarization":
+            labels = _attributes.read(_tables.PolarizationCoord, node, "axis_values_world").axis_values_world
+            if len(labels) != products or not set(labels) <= set(CODES):
+                raise node.fault(f"AXIS_VALUES_WORLD must name the data's {products} products, not {labels!a:.60}")
+            return labels
+    raise vis.fault("it has no Polarization coordinate")
+
+
+class LofarFile(Dataset):
+    """What every product has."""
+
+    format = "LOFAR"
+
+    def __init__(self, input: Input, root: Root) -> None:
+        self.input, self.root, self.path = input, root, input.path
+
+    def close(self) -> None:
+        self.input.close()
+
+
+class OtherProduct(LofarFile):
+    def __init__(self, input: Input, root: Root, cause: str) -> None:
+        super().__init__(input, root)
+        self._cause = cause
+
+    def __getattr__(self, name: str) -> Any:
+        """Reached for the shape, the blocks and whatever else a dataset is asked for."""
+        raise AttributeError(name) if name.startswith("_") else self.fault()
+
+    def fault(self, cause: str = "", table: str = "") -> ValueError:
+        return self.input.root.fault(self._cause)
+
+    def tables(self, declaration: type[_Table]) -> list[_Table]:
+        raise self.fault()
+
+    def contents(self) -> list[tuple[str, int]]:
+        raise self.fault()
+
+
+class LofarDataset(LofarFile):
+    blocks: list[VisBlock]
+
+    def __init__(self, input: Input, root: Root) -> None:
+        super().__init__(input, root)
+        top = input.root
+        if not 1 <= (root.nof_images or 0) <= MAX_VIS_GROUPS or root.nof_rows is None or root.nof_rows < 0:
+            raise top.fault(f"NOF_IMAGES must be 1 to {MAX_VIS_GROUPS}, and NOF_ROWS a count")
+        self.vis_groups = [top.group(vis_name(band)) for band in range(root.nof_images or 0)]
+        data = [vis.group(_attributes.read(_tables.Vis, vis, "datagroup").datagroup) for vis in self.vis_groups]
+        self.blocks = [VisBlock(data, root.nof_rows, root.rows_per_integration)]
+        channels, products = self.blocks[0].bands[0].cell
+        self.shape, self.stokes = (len(data), channels, products), stokes_of(self.vis_groups[0], products)
+        self.complete, self.correlator = bool(root.complete), (root.correlator or "").upper()
+        self._tables = top.group(TABLES)
+        frequency = self.tables(tables.Frequency)[0]
+        if (stated := (frequency.no_band, frequency.no_chan, frequency.no_stkd)) != self.shape:
+            raise self.fault(f"it has {stated} bands, channels and products, but the data {self.shape}", "FREQUENCY")
+        self.ref_freq, self.chan_bw, self.ref_pixl = frequency.ref_freq, frequency.chan_bw, frequency.ref_pixl
+        history = [fits.Card("HISTORY", ascii_line(line)) for line in self.log()]
+        stated_primary = _attributes.inspect(tables.Primary, self._tables)[0]
+        texts: dict[str, Any] = {field: text and ascii_line(text) for field, text in stated_primary.items()}
+        self.primary = tables.Primary(**texts, extra_cards=tuple(history))
+
+    def log(self) -> list[str]:
+        top = self.input.root
+        if "SysLog" not in top or "LOG" not in top.group("SysLog"):
+            return []
+        stored = top.group("SysLog").array("LOG")
+        if stored.dtype.kind != "S" or len(stored.shape) != 1:
+            raise stored.fault("it must be a list of strings")
+        return [line.decode(errors="replace") for line in stored.whole().tolist()]
+
+    def tables(self, declaration: type[_Table]) -> list[_Table]:
+        found: list[_Table] = []
+        while (name := _carried.dataset_name(declaration, len(found))) in self._tables:
+            found.append(_carried.read(declaration, self._tables.array(name)))
+        if not found and declaration.EXTNAME in ("FREQUENCY", "SOURCE"):
+            raise self._tables.fault(f"the dataset {name!r} is missing")
+        return found
+
+    def contents(self) -> list[tuple[str, int]]:
+        named = [(name, _carried.extname_of(name)) for name in self._tables.names()]
+        carried = [(extname, self._tables.array(name).shape[0]) for name, extname in named if extname]
+        return [*carried, *((vis_name(band), self.blocks[0].rows) for band in range(self.shape[0]))]
+
+    def left_behind(self) -> list[str]:
+        """What FITS-IDI has no place for."""
+        names = [field.upper() for field in DESCRIPTIVE if getattr(self.root, field) is not None]
+        names += self.root.extra_attributes
+        notes = [f"not carried: the root attributes {', '.join(names)}"] if names else []
+        if self.blocks[0].flagged:
+            notes.append("the flags of single samples became weights of 0")
+        return notes + self.additions()
+
+    def additions(self) -> list[str]:
+        """The groups and datasets that another program has added, and that no conversion carries."""
+        top, bands = self.input.root, [vis.path[1:] for vis in self.vis_groups]
+        added = [f"/{name}" for name in top.names() if name not in (*bands, TABLES, "SysLog")]
+        added += [f"/{TABLES}/{name}" for name in self._tables.names() if not _carried.extname_of(name)]
+        for parent, name in ((top, "SysLog"), *((vis, "ProcessHist") for vis in self.vis_groups)):
+            if name in parent and (group := parent.group(name)):
+                added += [f"{group.path}/{own}" for own in group.names() if (name, own) != ("SysLog", "LOG")]
+        return [f"not carried: {', '.join(added)}"] if added else []
+
+    def fault(self, cause: str, table: str) -> ValueError:
+        name = f"{table}_1"
+        return (self._tables.array(name) if name in self._tables else self.input.root).fault(cause)
+
+
+def ascii_line(text: str) -> str:
+    return "".join(c if " " <= c <= "~" else ascii(c)[1:-1] for c in text)

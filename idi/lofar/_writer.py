@@ -1,0 +1,307 @@
+"""The streaming writer of LOFAR visibility files."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import os
+import time as clock
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import tables
+from .._disk import claim, replacing
+from .._observation import Array, Setup, Source, finite
+from .._read._fits_dataset import WEIGHT_TYPES
+from .._types import Path, Values
+from .._write._arguments import TimeOrder, check_append, described
+from .._write._rows import Baselines, Pairs, Shapes, baseline_uvw
+from ..sky._time import J2000_JD, Time, julian_date_and_fraction, to_ns
+from ..sky._vectors import LIGHT_SPEED
+from . import _attributes
+from ._description import Description
+from ._layout import h5py
+from ._output import passed_through_library
+from ._store import Store, new_root, require_bands_fit
+from ._tables import DESCRIPTIVE, NAMING, Root
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+_ZENITH_BATCH = 1024
+_EXPECTED_INTEGRATIONS = 128  # when no duration is given; it only limits the chunks of a small array
+
+
+class Writer:
+    """Streams integrations to a LOFAR visibility file. Use it in a `with` block, or call `close`.
+
+    root: the root attributes that only the caller knows, such as Root(antenna_set="HBA_DUAL").
+    flush_every: seconds between automatic flushes, which bound what a crash loses; None for none.
+    duration: the expected seconds, a hint that keeps a short file small.
+    sync: flush every integration, and have it on the disk before `append` returns.
+
+    The other arguments are those of `idi.Writer`. Antenna names may have any length.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        array: Array | Sequence[Array],
+        setup: Setup | Sequence[Setup],
+        *,
+        int_time: float,
+        root: Root | None = None,
+        baselines: Pairs | Sequence[Pairs | None] | None = None,
+        duration: float | None = None,
+        channel_weights: bool | None = None,
+        conjugate: bool = False,
+        ut1_utc: float = 0.0,
+        polar_motion: Sequence[float] = (0.0, 0.0),
+        leap_seconds: float | None = None,
+        weight_type: str = "NORMAL",
+        unit: str = "UNCALIB",
+        obscode: str | None = None,
+        observer: str | None = None,
+        correlator: str = "GENERIC",
+        history: str | Sequence[str] = (),
+        flush_every: float | None = 10.0,
+        sync: bool = False,
+        overwrite: bool = False,
+    ) -> None:
+        h5py()
+        self._arrays, self._setups, pairs = arrays, setups, _ = described(array, setup, baselines, unit, correlator)
+        require_bands_fit(setups[0].nband)
+        self._int_time = finite("int_time", int_time, 1, positive=True)[0]
+        for name, value in (("duration", duration), ("flush_every", flush_every)):
+            finite(name, 1 if value is None else value, 1, positive=True)
+        if weight_type not in WEIGHT_TYPES:
+            raise ValueError(f"weight_type must be one of {WEIGHT_TYPES}, not {weight_type!r}")
+        names = [own.name for own in arrays] + [antenna.name for own in arrays for antenna in own.antennas]
+        if bad := [text for text in (*names, obscode or "", correlator) if not (text.isascii() and text.isprintable())]:
+            raise ValueError(f"names and codes must be printable ASCII, not {bad[0]!a}")
+        given = _checked_root(root, observer, obscode)
+        orientation = (leap_seconds, finite("ut1_utc", ut1_utc, 1)[0], finite("polar_motion", polar_motion, 2))
+        self._describe = partial(
+            Description, arrays, setups, orientation=orientation, obscode=obscode, observer=given.observer
+        )
+        self._correlator, self._leap_seconds = correlator, leap_seconds
+        self._description = self._describe(clock.time_ns(), correlator=correlator)  # until the first integration
+        self._baselines = [Baselines(own, listed, setups[0].stokes) for own, listed in zip(arrays, pairs, strict=True)]
+        self._pairs = [np.stack(np.divmod(own.codes, 256), axis=1).astype(np.int32) for own in self._baselines]
+        self._shapes = [Shapes((len(own), *self._description.shape), 1.0) for own in self._baselines]
+        self._light_seconds = [own._offsets() / LIGHT_SPEED for own in arrays]
+        self._about = {"unit": unit, "weight_type": weight_type, "vis_scale": 1.0}
+        self._expected = _EXPECTED_INTEGRATIONS if duration is None else math.ceil(min(duration / int_time, 1e9))
+        self._channel_weights, self._conjugate, self._sync = channel_weights, conjugate, sync
+        self._flush_every = 0.0 if sync else math.inf if flush_every is None else flush_every
+        self._order, self._path, self._stopped, self._sound = TimeOrder(), os.fspath(path), "", True
+        self._numbers: dict[Source, int] = {}
+        self._sources = 0
+        self._zeniths: list[tuple[float, int]] = []  # the last sources, whose rows are still to be worked out
+        self._store = self._create(new_root(given, path, arrays[0].name), history, overwrite)
+        self._flushed = clock.monotonic()
+
+    def _create(self, root: Root, history: str | Sequence[str], overwrite: bool) -> Store:
+        old = claim(self._path, overwrite)
+        try:
+            with replacing(self._path, old) as disk:
+                store = Store(disk, root, history.splitlines() if isinstance(history, str) else history)
+                store.commit(self._sync)
+        finally:
+            if old:
+                old.close()
+        return store
+
+    def append(
+        self,
+        time: Time,
+        vis: Any,
+        source: Source | None = None,
+        *,
+        weights: Any = None,
+        flags: Any = None,
+        uvw: Any = None,
+        setup: int = 1,
+        subarray: int = 1,
+        int_time: float | None = None,
+    ) -> None:
+        """Add one integration, as `idi.Writer.append` does. Bad arguments write nothing, and the writer can go on.
+
+        flags: True for bad samples, in any shape that `weights` may have.
+        """
+        self._require_running()
+        check_append(self._arrays, self._setups, source, uvw, setup, subarray, int_time)
+        ns, shapes, baselines = to_ns(time), self._shapes[subarray - 1], self._baselines[subarray - 1]
+        self._order.require(ns, (subarray, setup))
+        samples = {
+            "data": shapes.vis(vis),
+            "weights": None if weights is None else shapes.weights(weights),
+            "flags": None if flags is None else _checked_flags(shapes, flags),
+        }
+        by_channel = samples["weights"] is not None and samples["weights"].shape[2] > 1
+        if by_channel and self._channel_weights is False:
+            raise ValueError("this file has a weight for each band; for one in each channel, set channel_weights=True")
+        uvw = None if uvw is None else baselines.arranged_uvw(shapes.uvw(uvw))
+        description = self._description if self._store.begun else self._describe(ns, correlator=self._correlator)
+        new = None if source is None or source in self._numbers else description.named(source, self._sources + 1)
+        date, fraction = julian_date_and_fraction(ns)
+        days, seconds = (date - J2000_JD) + fraction, float(np.float32(int_time or self._int_time))
+        try:
+            store = self._store
+            if not store.begun:
+                self._begin(description, ns, new or description.zeniths(1, [(days, subarray)]), by_channel, source)
+            elif source is None or new is not None:
+                self._add_source(new, (days, subarray))
+            if source is not None and new is not None:
+                self._numbers[source] = self._sources
+            if uvw is None:
+                antennas, site = self._light_seconds[subarray - 1], description.sites[subarray - 1]
+                uvw = baseline_uvw(antennas, baselines, description.earth, site, days, source)
+            parameters = {
+                "time": ns,
+                "baselines": self._pairs[subarray - 1],
+                "uvw": uvw.astype(np.float32),  # as in FITS-IDI, so that a conversion has nothing to round
+                "int_time": seconds,
+                "source": self._sources if source is None else self._numbers[source],
+                "setup": setup,
+                "subarray": subarray,
+            }
+            store.put(len(baselines), self._arranged(samples, baselines), parameters)
+            store.rows += len(baselines)
+            store.mark(store.rows - len(baselines), ns, int_time or self._int_time)
+            self._order.note(ns, (subarray, setup))
+            if clock.monotonic() - self._flushed >= self._flush_every:
+                self._commit(self._sync)
+        except BaseException as error:
+            raise self._fail(error) from None
+
+    def _arranged(self, samples: dict[str, Values | None], baselines: Baselines) -> dict[str, Values | None]:
+        """In the stored order and orientation, with a row for every baseline."""
+        for key, values in samples.items():
+            if values is not None and not baselines.as_given:
+                every = np.broadcast_to(values, (len(baselines), *values.shape[1:3], self._description.shape[2]))
+                values = baselines.arranged(every if every.dtype != bool else every.view(np.uint8), 0, len(baselines))
+            elif values is not None and len(values) != len(baselines):
+                values = np.broadcast_to(values, (len(baselines), *values.shape[1:]))
+            samples[key] = values.conj() if key == "data" and self._conjugate and values is not None else values
+        return samples
+
+    def _begin(
+        self, description: Description, ns: int, sources: tables.Source, by_channel: bool, source: Source | None
+    ) -> None:
+        store, (_, channels, products) = self._store, description.shape
+        if self._channel_weights is None:
+            self._channel_weights = by_channel
+        if source is None and len(sources) and store.root.target is None:
+            store.root = dataclasses.replace(store.root, target="Zenith")
+        streams = len(self._arrays) * len(self._setups)
+        store.begin(
+            description,
+            [*description.fixed, sources],
+            self._about,
+            first=(ns, 1),
+            weight_cell=(channels if self._channel_weights else 1, products),
+            period=len(self._baselines[0]) if streams == 1 else None,
+            expected_rows=self._expected * len(self._setups) * sum(map(len, self._baselines)),
+        )
+        self._description, self._sources = description, min(1, len(sources))
+        self._commit(self._sync)
+
+    def _add_source(self, named: tables.Source | None, moment: tuple[float, int]) -> None:
+        if named is not None or len(self._zeniths) >= _ZENITH_BATCH:
+            self._store_zeniths()
+        if named is None:
+            self._zeniths.append(moment)
+        else:
+            self._store.add_sources(named)
+        self._sources += 1
+
+    def _store_zeniths(self) -> None:
+        if self._zeniths:
+            self._store.add_sources(self._description.zeniths(self._store.sources + 1, self._zeniths))
+            self._zeniths.clear()
+
+    def _commit(self, sync: bool) -> None:
+        self._store_zeniths()
+        self._store.commit(sync)
+        if sync:
+            self._store.output.disk.sync_name()
+        self._flushed = clock.monotonic()
+
+    def _require_running(self) -> None:
+        if self._stopped:
+            raise ValueError(f"the writer of {self._path!r} {self._stopped}")
+
+    def _fail(self, error: BaseException) -> BaseException:
+        """Stop for good. After an interruption outside the library, `close` can still finish the file."""
+        self._sound = self._store.begun and not isinstance(error, Exception) and not passed_through_library(error)
+        self._stopped = f"was stopped by {type(error).__name__}; close it"
+        if not isinstance(error, OSError):
+            return error
+        cause = f"{error.strerror or error}; the file holds the integrations up to the last flush"
+        return OSError(error.errno, cause, self._path)
+
+    def flush(self, *, sync: bool = False) -> None:
+        """Make the file readable up to the last integration. `sync` also puts it on the disk."""
+        self._require_running()
+        try:
+            self._commit(sync or self._sync)
+        except BaseException as error:
+            raise self._fail(error) from None
+
+    def close(self) -> None:
+        """Finish the file. After a failure it is left as at the last flush, and nothing more is raised."""
+        failed, self._stopped = self._stopped, "is closed"
+        try:
+            if self._sound:
+                with suppress(*[OSError] * bool(failed)):
+                    self._finish()
+        except OSError as error:
+            raise self._fail(error) from None
+        finally:
+            self._sound, self._stopped = False, "is closed"
+            self._store.abandon()
+            self._store.output.disk.close()
+
+    def _finish(self) -> None:
+        if not self._store.begun:
+            self._begin(self._description, clock.time_ns(), self._description.zeniths(1, []), False, None)
+        self._store_zeniths()
+        self._store.finish(self._sync, self._leap_seconds)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+def _checked_root(root: Root | None, observer: str | None, obscode: str | None) -> Root:
+    if root is not None and not isinstance(root, Root):
+        raise TypeError(f"root must be an idi.lofar.Root, not {type(root).__name__}")
+    root = root or Root()
+    for field, spec in _attributes.keyword_specs(Root).items():
+        if field not in (*DESCRIPTIVE, *NAMING) and getattr(root, field) not in (None, spec.default):
+            raise ValueError(f"the writer sets the root attribute {spec.name} itself")
+    fixed: dict[str, Any] = {
+        field: spec.default for field, spec in _attributes.keyword_specs(Root).items() if spec.default
+    }
+    names: dict[str, Any] = {"observer": root.observer or observer, "observation_id": root.observation_id or obscode}
+    root = dataclasses.replace(root, **fixed, **names)
+    list(_attributes.encode(root))
+    return root
+
+
+def _checked_flags(shapes: Shapes, flags: Any) -> Values | None:
+    """None if no flag is set, since then nothing need be stored."""
+    given = np.asarray(flags)
+    if given.dtype != bool:
+        raise ValueError(f"flags must be True or False, not {given.dtype}")
+    try:
+        return shaped if (shaped := shapes.weights(given)).any() else None
+    except ValueError:
+        raise ValueError(f"flags have shape {given.shape}, which does not fit that of vis, {shapes.shape}") from None
