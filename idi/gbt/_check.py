@@ -1,0 +1,180 @@
+"""The rules of an LO1 file."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator
+from typing import Any
+
+import numpy as np
+
+from .._check._declared import check_keywords, check_table
+from .._check._findings import ERROR, WARNING, Finding, Rule, rules_in
+from .._fits import fits
+from ..schema import Table
+from ..schema._binding import column_specs
+from ..sky._time import to_ns
+from ..sky._vectors import LIGHT_SPEED
+from ._doppler import add_velocities, convert_velocity, doppler_frequency, possible
+from ._reader import read_table
+from ._scan import phase_fault, tuned, velocity_at
+from ._tables import SIDEBANDS, TABLES, VELDEFS, Lo1Tbl, Primary, Souvel, State, hdus_of, plain_sideband, souvel_scale
+from ._times import SECONDS_A_DAY, is_mjd, sidereal_seconds
+
+_NOTE = "GBT Software Project Note 6.5"
+_SECTION = {Primary: f"{_NOTE}, 2", Lo1Tbl: f"{_NOTE}, 3", State: f"{_NOTE}, 4", Souvel: f"{_NOTE}, 5"}
+
+TABLE_MISSING = Rule("gbt-table-missing", ERROR, _NOTE, "LO1TBL, STATE or SOUVEL is missing.")
+TABLE_REPEATED = Rule("gbt-table-repeated", ERROR, _NOTE, "A table is there twice.")
+TABLE_EMPTY = Rule("gbt-table-empty", ERROR, _NOTE, "A table has no rows.")
+OLD_NAME = Rule("gbt-old-name", WARNING, f"{_NOTE}, history", "A table is named LO1TABLE or LO1STATE.")
+VERSION = Rule("gbt-version", ERROR, f"{_NOTE}, history", "FITSVER, which gives SOUVEL's unit, is no version.")
+START = Rule("gbt-start", ERROR, _SECTION[Primary], "DATE-OBS is not a time.")
+SETTING = Rule("gbt-setting", ERROR, _SECTION[Primary], "The sideband, a frequency or the site is impossible.")
+SIDEREAL = Rule("gbt-sidereal-time", WARNING, _SECTION[Primary], "LSTSTART is missing, or is not that of DATE-OBS.")
+VELDEF = Rule("gbt-veldef", ERROR, _SECTION[Souvel], "VELDEF is not a known definition and frame.")
+VALUE = Rule("gbt-value", ERROR, _NOTE, "A cell is not finite, or is outside what its column can mean.")
+TIME_ORDER = Rule("gbt-time-order", ERROR, _SECTION[Lo1Tbl], "A row is earlier than the one before it.")
+PHASES = Rule("gbt-phases", ERROR, _SECTION[State], "The phases do not divide up a switching period.")
+PHASE_COUNT = Rule("gbt-phase-count", WARNING, _SECTION[State], "NUMPHASE is not the number of rows.")
+RVSYS = Rule("gbt-rvsys", WARNING, f"{_NOTE}, equation 2", "RVSYS is not the sum of VFRAME and the source's velocity.")
+LO_FREQUENCY = Rule("gbt-lo-frequency", WARNING, _SECTION[Lo1Tbl], "LO1FREQ does not follow from RESTFRQ and RVSYS.")
+RULES = rules_in(globals())
+
+_SIDEREAL_SLACK = 1.0  # seconds, so that a writer may leave UT1 - UTC out
+_VELOCITY_SLACK = 1.0  # m/s
+_FREQUENCY_SLACK = 1e-7  # of LO1FREQ; the telescope's own differs from the formula by 4e-9
+
+# What each column may hold, beyond being finite.
+_RANGES: dict[str, tuple[Any, str]] = {
+    "dmjd": (is_mjd, "a modified Julian date between 1950 and 2200"),
+    "dec": (lambda cells: abs(cells) <= 90, "between -90 and 90 degrees"),
+    "lo1freq": (lambda cells: cells >= 0, "a frequency"),
+    **dict.fromkeys(("vframe", "rvsys"), (lambda cells: abs(cells) < LIGHT_SPEED, "slower than light")),
+    "blanktim": (lambda cells: cells >= 0, "a length of time"),
+    **dict.fromkeys(("sigref", "cal"), (lambda cells: np.isin(cells, (0, 1)), "0 or 1")),
+}
+
+
+def findings(file: fits.File) -> Iterator[Finding]:
+    with np.errstate(all="ignore"):
+        found = list(_findings(file))
+    # The declarations' warning about these values adds nothing to the errors here.
+    return (f for f in found if not (f.code == "keyword-value" and f.keyword in ("SIDEBAND", "SIDE BAN", "VELDEF")))
+
+
+def _findings(file: fits.File) -> Iterator[Finding]:
+    primary = yield from _primary(file[0])
+    sound: dict[type[Table], Any] = {}
+    for declaration in TABLES:
+        hdus = hdus_of(file, declaration)
+        if hdus:
+            sound[declaration] = yield from _table(declaration, hdus[0], file[0])
+        else:
+            yield TABLE_MISSING.at(None, f"the file has no {declaration.EXTNAME} table")
+        for hdu in hdus[1:]:
+            yield TABLE_REPEATED.at(hdu, f"HDU {hdus[0].index} is already the {declaration.EXTNAME} table")
+    if sound.get(Lo1Tbl):
+        hdu = hdus_of(file, Lo1Tbl)[0]
+        if sound.get(Souvel):
+            yield from _velocity_sum(hdu, sound[Lo1Tbl], sound[Souvel])
+        if primary and primary.sideband != "TEST TONE":
+            yield from _tuning(hdu, sound[Lo1Tbl], primary)
+
+
+def _primary(hdu: fits.HDU) -> Generator[Finding, None, Primary | None]:
+    """Returns the keywords if frequencies can be worked out from them."""
+    primary = Primary(**(yield from check_keywords(Primary, hdu, source=_SECTION[Primary])))
+    try:
+        souvel_scale(primary.fitsver if "FITSVER" in hdu.header else None)
+    except ValueError as error:
+        yield VERSION.at(hdu, str(error), keyword="FITSVER")
+    if primary.sideband is not None:
+        primary.sideband = plain_sideband(primary.sideband)
+    limits: dict[str, tuple[Any, str]] = {
+        "sideband": (lambda value: value in SIDEBANDS, "UPPER, LOWER or TEST TONE"),
+        "lomult": (lambda value: value > 0, "positive"),
+        **dict.fromkeys(("restfrq", "iffreq", "reqdptol"), (lambda value: value >= 0, "zero or more")),
+        "sitelat": (lambda value: abs(value) <= 90, "between -90 and 90 degrees"),
+    }
+    usable = primary.looffset is not None
+    for field, (allowed, wanted) in limits.items():
+        value = getattr(primary, field)
+        usable = usable and value is not None and allowed(value)
+        if value is not None and not allowed(value):
+            yield SETTING.at(hdu, f"{field.upper()} is {value!r}, but must be {wanted}", keyword=field.upper())
+    if primary.date_obs is not None:
+        yield from _start(hdu, primary)
+    return primary if usable else None
+
+
+def _start(hdu: fits.HDU, primary: Primary) -> Iterator[Finding]:
+    try:
+        to_ns(primary.date_obs)
+    except ValueError as error:
+        yield START.at(hdu, str(error), keyword="DATE-OBS")
+        return
+    if primary.lststart is None:
+        yield SIDEREAL.at(hdu, "LSTSTART has no value", keyword="LSTSTART")
+    elif primary.sitelong is not None and primary.deltautc is not None:
+        expected, half = sidereal_seconds(primary.date_obs, primary.sitelong, primary.deltautc), SECONDS_A_DAY / 2
+        if abs((primary.lststart - expected + half) % SECONDS_A_DAY - half) > _SIDEREAL_SLACK:
+            message = f"LSTSTART is {primary.lststart:.2f} s, but DATE-OBS and the west longitude give {expected:.2f}"
+            yield SIDEREAL.at(hdu, message, keyword="LSTSTART")
+
+
+def _table(declaration: type[Table], hdu: fits.HDU, primary: fits.HDU) -> Generator[Finding, None, Table | None]:
+    """Returns the table, in m/s, if its values have no error."""
+    if hdu.name.upper() != declaration.EXTNAME:
+        yield OLD_NAME.at(hdu, f"{hdu.name} is read as {declaration.EXTNAME}", keyword="EXTNAME")
+    binding = yield from check_table(declaration, hdu, source=_SECTION[declaration])
+    if not binding:
+        return None
+    if not binding.rows:
+        yield TABLE_EMPTY.at(hdu, f"{declaration.EXTNAME} must have at least one row")
+        return None
+    try:
+        table, scaled = read_table(declaration, hdu, primary), True
+    except fits.FitsError:  # FITSVER's fault, which is reported, or else an unknown column's, which is raised again
+        table, scaled = declaration.read(hdu), False
+    found = list(_values(table, hdu))
+    yield from found
+    return table if scaled and not any(finding.severity == ERROR for finding in found) else None
+
+
+def _values(table: Table, hdu: fits.HDU) -> Iterator[Finding]:
+    for field, spec in column_specs(table).items():
+        cells, (allowed, wanted) = getattr(table, field), _RANGES.get(field, (np.isfinite, "finite"))
+        good = np.isfinite(cells) & allowed(cells)
+        yield from VALUE.in_rows(hdu, ~good, f"{spec.name} is {{}}, which is not {wanted}", cells, column=spec.name)
+        if field == "dmjd" and good.all():
+            back = np.diff(cells, prepend=cells[0]) * -SECONDS_A_DAY
+            yield from TIME_ORDER.in_rows(hdu, back > 0, "the time goes back by {:g} s", back, column="DMJD")
+    if isinstance(table, State):
+        if fault := phase_fault(table):
+            yield PHASES.at(hdu, fault)
+        if table.numphase != len(table):
+            stated = "missing" if table.numphase is None else table.numphase
+            yield PHASE_COUNT.at(hdu, f"NUMPHASE is {stated}, but there are {len(table)} rows", keyword="NUMPHASE")
+    elif isinstance(table, Souvel) and table.veldef not in VELDEFS:
+        message = f"VELDEF is {table.veldef!r}, not VELO, VOPT or VRAD with a rest frame, as in 'VRAD-LSR'"
+        yield VELDEF.at(hdu, message, keyword="VELDEF")
+    elif isinstance(table, Souvel):
+        bad = np.isfinite(table.velocity) & ~possible(table.velocity, table.veldef)
+        yield from VALUE.in_rows(hdu, bad, "no frequency has the velocity {:g} m/s", table.velocity, column="VELOCITY")
+
+
+def _velocity_sum(hdu: fits.HDU, lo1tbl: Lo1Tbl, souvel: Souvel) -> Iterator[Finding]:
+    velocity = velocity_at(souvel, lo1tbl.dmjd)
+    source = convert_velocity(np.where(possible(velocity, souvel.veldef), velocity, np.nan), souvel.veldef, "VELO")
+    expected = add_velocities(lo1tbl.vframe, source)
+    tracking = (lo1tbl.vframe != 0) | (lo1tbl.rvsys != 0)  # with tracking off, SOUVEL still has the source's velocity
+    bad = tracking & ~(abs(lo1tbl.rvsys - expected) <= _VELOCITY_SLACK)
+    message = "RVSYS is {:.3f} m/s, but VFRAME and SOUVEL give {:.3f}"
+    yield from RVSYS.in_rows(hdu, bad, message, lo1tbl.rvsys, expected, column="RVSYS")
+
+
+def _tuning(hdu: fits.HDU, lo1tbl: Lo1Tbl, primary: Primary) -> Iterator[Finding]:
+    expected = tuned(primary, doppler_frequency(primary.restfrq, lo1tbl.rvsys))
+    bad = abs(lo1tbl.lo1freq - expected) > primary.reqdptol + _FREQUENCY_SLACK * lo1tbl.lo1freq
+    message = "LO1FREQ is {:.0f} Hz, but RESTFRQ, RVSYS and the tuning give {:.0f}"
+    yield from LO_FREQUENCY.in_rows(hdu, bad, message, lo1tbl.lo1freq, expected, column="LO1FREQ")

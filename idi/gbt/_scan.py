@@ -1,0 +1,138 @@
+"""A scan's header and tables, and what they say about any moment of it."""
+
+from __future__ import annotations
+
+import dataclasses
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._types import Values
+from ..schema import Table
+from ._doppler import lo_to_sky, sideband_sign, sky_to_lo
+from ._tables import Lo1Tbl, Primary, Souvel, State
+from ._times import SAME_INSTANT, SECONDS_A_DAY, is_mjd, to_mjd
+
+_Table = TypeVar("_Table", bound=Table)
+
+
+def filled(table: _Table) -> _Table:
+    """A table whose columns all have a value for each row, of which there is at least one."""
+    try:
+        table = table._filled()
+    except ValueError as error:
+        raise ValueError(f"{table.EXTNAME}: {error}") from None
+    if not len(table):
+        raise ValueError(f"{table.EXTNAME} has no rows")
+    return table
+
+
+def row_in_force(dmjd: Values, mjd: Any) -> Any:
+    """The last row that has begun, or else the first."""
+    if not is_mjd(dmjd).all() or (np.diff(dmjd) < 0).any():
+        raise ValueError("DMJD must hold modified Julian dates in rising order")
+    return np.maximum(np.searchsorted(dmjd, mjd, side="right") - 1, 0)
+
+
+def velocity_at(souvel: Souvel, mjd: Any, derivative: int = 0) -> Any:
+    """From a table that is `filled`."""
+    row = row_in_force(souvel.dmjd, mjd)
+    seconds = (mjd - souvel.dmjd[row]) * SECONDS_A_DAY
+    velocity, rate, curve = souvel.velocity[row], souvel.vdot[row], souvel.vdotdot[row]
+    with np.errstate(over="ignore", invalid="ignore"):
+        return (velocity + (rate + curve * seconds / 2) * seconds, rate + curve * seconds, curve)[derivative]
+
+
+def phase_fault(state: State) -> str | None:
+    """Why the phases do not divide up a period, if they do not."""
+    starts = state.phsestrt
+    if not 0 < state.swperiod < np.inf:
+        return f"SWPERIOD is {state.swperiod}, but must be positive"
+    if not (((starts >= 0) & (starts < 1)).all() and (np.diff(starts) > 0).all()):
+        return "PHSESTRT must rise from row to row, and lie from 0 to less than 1"
+    return None
+
+
+def switches_frequency(state: State) -> bool:
+    return len(np.unique(state.freqoff)) > 1
+
+
+def tuned(primary: Primary, sky: Any) -> Any:
+    """The LO1FREQ for a sky frequency."""
+    return sky_to_lo(sky, primary.iffreq, primary.sideband, multiplier=primary.lomult, offset=primary.looffset)
+
+
+@dataclasses.dataclass(eq=False, repr=False)
+class Scan:
+    """What one synthesizer did in one scan. Velocities are in m/s and frequencies in Hz.
+
+    A method's `time` is a modified Julian date, a numpy.datetime64, an aware datetime or an ISO string, all UTC,
+    or an array of them. A time before the scan is an error; the file does not say when the scan ends.
+    """
+
+    primary: Primary
+    state: State
+    souvel: Souvel
+    lo1tbl: Lo1Tbl
+
+    def _blaming(self, part: str) -> AbstractContextManager[None]:
+        """Around the use of one part's values, so that a file can report a fault as its own."""
+        return nullcontext()
+
+    def _start(self) -> float:
+        with self._blaming("primary"):
+            return float(to_mjd(self.primary.date_obs))
+
+    def _during(self, time: Any) -> Any:
+        mjd = to_mjd(time)
+        if np.any(mjd < self._start() - SAME_INSTANT):
+            raise ValueError(f"MJD {np.min(mjd)} is before the scan, which starts at {self.primary.date_obs!r}")
+        return mjd
+
+    def lo_frequency(self, time: Any) -> Any:
+        """The LO1FREQ in force, which frequency switching does not change."""
+        mjd = self._during(time)
+        with self._blaming("lo1tbl"):
+            table = filled(self.lo1tbl)
+            return table.lo1freq[row_in_force(table.dmjd, mjd + SAME_INSTANT)]
+
+    def _switching(self, time: Any) -> tuple[State, Any, Any]:
+        """The table, the phase in force, and the seconds since it began. A period starts at DATE-OBS."""
+        elapsed = (self._during(time) - self._start() + SAME_INSTANT) * SECONDS_A_DAY
+        with self._blaming("state"):
+            state = filled(self.state)
+            if fault := phase_fault(state):
+                raise ValueError(fault)
+        starts, within = state.phsestrt * state.swperiod, elapsed % state.swperiod
+        phase = (np.searchsorted(starts, within, side="right") - 1) % len(state)
+        return state, phase, (within - starts[phase]) % state.swperiod
+
+    def phase(self, time: Any) -> Any:
+        """The row of `state` that is in force, counted from 0."""
+        return self._switching(time)[1]
+
+    def blanked(self, time: Any) -> Any:
+        """Whether the time falls in the blanking at the start of a phase."""
+        state, phase, seconds = self._switching(time)
+        return seconds < state.blanktim[phase]
+
+    def sky_frequency(self, time: Any, *, phase: Any = None) -> Any:
+        """The sky frequency at the centre of the IF, with the FREQOFF of the phase in force, or of `phase`."""
+        lo, phase = self.lo_frequency(time), self.phase(time) if phase is None else phase
+        with self._blaming("state"):
+            offsets = filled(self.state).freqoff
+        with self._blaming("primary"), np.errstate(over="ignore", invalid="ignore"):
+            about = self.primary
+            sky = lo_to_sky(lo, about.iffreq, about.sideband, multiplier=about.lomult, offset=about.looffset)
+            if sideband_sign(about.sideband, about.lomult) > 0 and 0 < about.restfrq < about.iffreq:
+                sky = 2 * about.iffreq - sky  # the same LO serves the frequency as far below the IF
+            return sky + offsets[phase]
+
+    def source_velocity(self, time: Any, *, derivative: int = 0) -> Any:
+        """The velocity track in VELDEF's terms, or its first or second derivative."""
+        if derivative not in (0, 1, 2):
+            raise ValueError(f"derivative must be 0, 1 or 2, not {derivative!r}")
+        mjd = self._during(time)
+        with self._blaming("souvel"):
+            return velocity_at(filled(self.souvel), mjd, derivative)

@@ -1,0 +1,41 @@
+"""Times as the format keeps them: UTC modified Julian dates in one double, and local sidereal seconds."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._types import Values
+from ..sky import Earth, j2000_days
+from ..sky._time import DAY, J2000_JD, UNIX_JD, plausible, to_ns
+
+MJD_ZERO = 2_400_000.5
+SECONDS_A_DAY = 86_400.0
+# A date in one double is good to 0.6 microseconds, so instants closer than this count as the same.
+SAME_INSTANT = 1e-6 / SECONDS_A_DAY
+
+
+def is_mjd(days: Any) -> Values:
+    return plausible(np.asarray(MJD_ZERO), days)
+
+
+def to_mjd(time: Any) -> Any:
+    """From modified Julian dates, numpy.datetime64 (UTC), aware datetimes or ISO strings: one, or an array."""
+    times = np.asarray(time)
+    if times.dtype.kind not in "iuf":
+        ns = np.array([to_ns(each) for each in times.flat], np.int64).reshape(times.shape)
+        return (ns // DAY + (UNIX_JD - MJD_ZERO)) + ns % DAY / DAY
+    days = times.astype(float)
+    if not is_mjd(days).all():
+        raise ValueError(f"{days[~is_mjd(days)][0]} is not a modified Julian date between 1950 and 2200")
+    return days[()]
+
+
+def days_since_j2000(mjd: Any) -> Any:
+    return mjd - (J2000_JD - MJD_ZERO)
+
+
+def sidereal_seconds(date_obs: str, west_longitude: float, ut1_utc: float) -> float:
+    """LSTSTART."""
+    return float(Earth(ut1_utc).sidereal_time(j2000_days(date_obs), -west_longitude)) * SECONDS_A_DAY / 360

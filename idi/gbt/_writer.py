@@ -1,0 +1,57 @@
+"""Writing an LO1 file."""
+
+from __future__ import annotations
+
+import dataclasses
+
+from .._disk import whole_output
+from .._fits import fits
+from .._types import Path
+from ..sky._time import format_time, to_ns
+from ._reader import File
+from ._scan import Scan, filled
+from ._tables import Primary, plain_sideband, souvel_scale
+from ._times import sidereal_seconds, to_mjd
+
+
+def completed(primary: Primary) -> Primary:
+    """A copy with DATE-OBS in the form of FITS, and with LSTSTART. Every keyword in it can be written."""
+    if primary.date_obs is not None and primary.sideband is not None:
+        date_obs = format_time(to_ns(primary.date_obs))
+        primary = dataclasses.replace(primary, date_obs=date_obs, sideband=plain_sideband(primary.sideband))
+    primary.cards()
+    if primary.lststart is None:
+        primary.lststart = sidereal_seconds(primary.date_obs, primary.sitelong, primary.deltautc)
+    return primary
+
+
+def write(path: Path, scan: Scan, *, overwrite: bool = False, checksum: bool = False) -> None:
+    """Write a scan, from `track`, from `open` or made by hand. The file appears only when it is complete.
+
+    LSTSTART and NUMPHASE are filled in if they are left out. Values that `idi.check` calls errors are refused.
+    """
+    primary = completed(scan.primary)
+    state, souvel, lo1tbl = filled(scan.state), filled(scan.souvel), filled(scan.lo1tbl)
+    if state.numphase is None:
+        state.numphase = len(state)
+    souvel.dmjd, lo1tbl.dmjd = to_mjd(souvel.dmjd), to_mjd(lo1tbl.dmjd)
+    scale = souvel_scale(primary.fitsver)
+    souvel.velocity, souvel.vdot, souvel.vdotdot = (v / scale for v in (souvel.velocity, souvel.vdot, souvel.vdotdot))
+    with whole_output(path, overwrite) as scratch:
+        with fits.Writer(scratch, overwrite=True, checksum=checksum) as writer:
+            writer.write_primary(primary.cards())
+            for table in (state, souvel, lo1tbl):
+                table.write(writer)
+            for hdu in scan._other_hdus() if isinstance(scan, File) else ():
+                writer.copy(hdu)
+        _require_sound(scratch)
+
+
+def _require_sound(path: str) -> None:
+    from .._check._findings import ERROR
+    from ._check import findings
+
+    with fits.open(path) as file:
+        for finding in findings(file):
+            if finding.severity == ERROR:
+                raise ValueError(f"{finding.place}: {finding.message}")
