@@ -56,6 +56,9 @@ class VisBlock(Block):
         for band in self.bands[1:]:
             if _form(band) != _form(first):
                 raise band.group.fault(f"its shapes, UNIT, WEIGHT_TYPE or VIS_SCALE differ from {first.group.path}'s")
+            for array in self.row_arrays.values():
+                if band.group.address_of(name := array.path.rpartition("/")[2]) != array.address:
+                    raise band.group.fault(f"its {name} must be a hard link to {array.path}")
         room = first.group.input.room(any(band.data.compressed for band in self.bands))
         if rows * first.data.row_bytes * len(groups) > room:
             raise first.data.fault(f"{rows} rows of {first.cell} in each band are more than the file can hold")

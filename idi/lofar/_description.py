@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import time as clock
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
@@ -14,7 +13,6 @@ from .._dialect import STANDARD
 from .._observation import Array, Setup, Source
 from .._read._dataset import Dataset
 from .._write import _headers
-from .._write._engine import ORIGIN
 from .._write._zenith import earth_of, site_of
 from ..schema._binding import column_specs
 from ..sky._time import format_date
@@ -59,9 +57,7 @@ class Description(Dataset):
             object="BINARYTB",
             telescop=arrays[0].name,
             observer=observer or "UNKNOWN",
-            origin=ORIGIN,
             date_obs=rdate,
-            date_map=format_date(clock.time_ns()),
             correlat=correlator,
         )
         self.earth = earth_of(self.fixed[0])

@@ -27,6 +27,10 @@ _GLOBAL_HEAP = b"GCOL"
 _LIBRARY_ERRORS = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError)
 
 
+class NotFollowed(fits.FitsError):  # type: ignore[misc, name-defined, unused-ignore]
+    """A part of the file lies behind a link, or in another file."""
+
+
 class _Bytes:
     """All that the library can reach: this one file, as a file object."""
 
@@ -109,7 +113,7 @@ def _close_quietly(file: Any) -> None:
 
 def _as_ours(error: Exception, offset: int, place: str) -> fits.FitsError:
     if isinstance(error, fits.FitsError):
-        return fits.FitsError(error.cause, error.offset, error.place or place)
+        return type(error)(error.cause, error.offset, error.place or place)
     cause = error.args[0] if isinstance(error, KeyError) else error
     return fits.FitsError(f"the HDF5 structure is damaged: {cause}", offset, place)
 
@@ -150,11 +154,17 @@ class Node:
             link = self.id.links.get_info(name.encode())
             if link.type != h5.h5l.TYPE_HARD:
                 what = "a soft" if link.type == h5.h5l.TYPE_SOFT else "an external"
-                raise fits.FitsError(f"it is {what} link, which is not followed", self.address, path)
+                raise NotFollowed(f"it is {what} link, which is not followed", self.address, path)
             id = h5.h5o.open(self.id, name.encode())
             if not isinstance(id, h5.h5g.GroupID if kind == "group" else h5.h5d.DatasetID):
                 raise fits.FitsError(f"it must be a {kind}", link.u, path)
             return self.input, id, path, link.u
+
+    def address_of(self, name: str) -> int | None:
+        """Where a hard link leads."""
+        with self._guarded() as h5:
+            link = self.id.links.get_info(name.encode()) if name in self else None
+            return int(link.u) if link and link.type == h5.h5l.TYPE_HARD else None
 
     def group(self, name: str) -> Node:
         return Node(*self._child(name, "group"))
@@ -207,7 +217,7 @@ class StoredArray(Node):
         with self._guarded() as h5:
             creation = id.get_create_plist()
             if creation.get_layout() == h5.h5d.VIRTUAL or creation.get_external_count():
-                raise self.fault("its data are stored outside it, as a virtual dataset or externally, and are not read")
+                raise NotFollowed("it is virtual, or has external storage, which is not followed", address, path)
             filters = [creation.get_filter(n)[0] for n in range(creation.get_nfilters())]
             if unknown := [code for code in filters if code not in _BUILT_IN_FILTERS]:
                 raise self.fault(f"it needs the filter {unknown[0]}; only gzip, shuffle and Fletcher-32 are read")

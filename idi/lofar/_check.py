@@ -1,0 +1,266 @@
+"""The rules of a LOFAR file: its attributes, its hierarchy, and the agreement of its parts."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Generator, Iterator
+from typing import Any
+
+import numpy as np
+
+from .. import tables
+from .._check._findings import ERROR, WARNING, Finding, Rule, rules_in
+from .._fits import fits
+from .._read import _physical
+from .._read._view import View
+from .._types import Openable
+from ..sky._time import DAY, SECOND, format_time, to_ns
+from . import _attributes, _carried, _tables
+from ._hierarchy import channel_axes, observation_fields
+from ._input import Input, Node, NotFollowed
+from ._layout import UNIX_MJD, leap_seconds_at, vis_name
+from ._reader import LofarDataset, coordinate_groups, read_root, why_unreadable
+from ._tables import MAX_VIS_GROUPS, Root
+
+_ICD, _OURS = "LOFAR ICD-007, 4", "our LOFAR layout"
+ATTRIBUTE_MISSING = Rule("lofar-attribute-missing", WARNING, _ICD, "A group lacks one of its attributes.")
+ATTRIBUTE_TYPE = Rule("lofar-attribute-type", WARNING, _ICD, "An attribute has a type that cannot hold its value.")
+ATTRIBUTE_VALUE = Rule("lofar-attribute-value", WARNING, _ICD, "An attribute's value is not among those listed.")
+TIME_FORMS = Rule("lofar-time-forms", WARNING, f"{_ICD}.1.1", "The MJD, TAI and UTC of the start or end disagree.")
+SUMMARY = Rule("lofar-summary", WARNING, _ICD, "An attribute that sums up other attributes or the data is wrong.")
+OTHER_PRODUCT = Rule(
+    "lofar-other-product",
+    WARNING,
+    _OURS,
+    "The file has no visibilities in a known layout, so only its root is checked.",
+)
+UNFINISHED = Rule("lofar-unfinished", WARNING, _OURS, "The writer did not close the file.")
+STRUCTURE = Rule("lofar-structure", ERROR, _OURS, "A group or dataset is missing, damaged, or of the wrong form.")
+NOT_FOLLOWED = Rule(
+    "lofar-not-followed", ERROR, _OURS, "A part is behind a soft or external link, or stored elsewhere."
+)
+COORDINATE = Rule("lofar-coordinate", ERROR, f"{_ICD}.3", "A coordinate group does not describe the data.")
+DATA_MISSING = Rule("lofar-data-missing", ERROR, _OURS, "Chunks of visibilities were never written.")
+ROW_REFERENCE = Rule("lofar-row-reference", ERROR, _OURS, "A row names an unknown antenna, source, setup or subarray.")
+ROW_VALUE = Rule("lofar-row-value", ERROR, _OURS, "A row's uvw is not finite, or it breaks ROWS_PER_INTEGRATION.")
+RULES = rules_in(globals())
+
+_BY_PROBLEM = {"missing": ATTRIBUTE_MISSING, "type": ATTRIBUTE_TYPE, "value": ATTRIBUTE_VALUE}
+_ROOT_FIELDS = list(_attributes.keyword_specs(Root))
+_VISIBILITY_ONLY = _ROOT_FIELDS[_ROOT_FIELDS.index("visgroups") :]
+_OURS_ONLY = _ROOT_FIELDS[_ROOT_FIELDS.index("layout_name") :]
+_TIME_TOLERANCE = SECOND // 100  # the document's MJD has 7 decimals, which is 9 ms
+
+
+def findings(source: Openable) -> Iterator[Finding]:
+    input = Input(source)
+    try:
+        yield from _surviving(_file(input))
+    finally:
+        input.close()
+
+
+def _surviving(part: Iterator[Finding]) -> Iterator[Finding]:
+    """A fault ends this part of the check, and becomes a finding."""
+    try:
+        yield from part
+    except fits.FitsError as error:
+        yield (NOT_FOLLOWED if isinstance(error, NotFollowed) else STRUCTURE).at(error.place, error.cause)
+
+
+def _declared(declaration: Any, node: Node, spared: Any = ()) -> Generator[Finding, None, dict[str, Any]]:
+    values, problems = _attributes.inspect(declaration, node)
+    for kind, name, message in problems:
+        if name.lower() not in spared:
+            yield _BY_PROBLEM[kind].at(node.path, message, keyword=name)
+    return values
+
+
+def _file(input: Input) -> Iterator[Finding]:
+    top, root = input.root, read_root(input.root)
+    spared = _VISIBILITY_ONLY if root.filetype != "uv" else _OURS_ONLY if root.layout_name is None else ()
+    yield from _declared(Root, top, spared)
+    yield from _root_sums(root)
+    if root.complete is False:
+        yield UNFINISHED.at("/", f"the {root.nof_rows} rows up to the last flush can be read", keyword="COMPLETE")
+    if cause := why_unreadable(root):
+        yield from _times(root, None)
+        yield from [] if root.complete is False else [OTHER_PRODUCT.at("/", cause)]
+        return
+    faults = []
+    for finding in _hierarchy(top, root):
+        faults += [finding] * (finding.severity == ERROR)
+        yield finding
+    try:
+        dataset = LofarDataset(input, root)
+    except fits.FitsError as error:
+        if any((fault.name, fault.message) == (error.place, error.cause) for fault in faults):
+            return
+        raise
+    yield from _times(root, dataset)
+    for part in (_carried_tables, _coordinates, _sums, _chunks, _rows):
+        yield from _surviving(part(dataset))
+
+
+def _root_sums(root: Root) -> Iterator[Finding]:
+    stations, count = root.observation_stations_list, root.observation_nof_stations
+    if stations is not None and count not in (None, len(stations)):
+        yield SUMMARY.at("/", f"it is {count}, but {len(stations)} are listed", keyword="OBSERVATION_NOF_STATIONS")
+    low, centre, high = (
+        root.observation_frequency_min,
+        root.observation_frequency_center,
+        root.observation_frequency_max,
+    )
+    if low is not None and centre is not None and high is not None and not np.isclose(centre, (low + high) / 2, 1e-7):
+        cause = f"it is {centre:.10g} MHz, not halfway between {low:.10g} and {high:.10g}"
+        yield SUMMARY.at("/", cause, keyword="OBSERVATION_FREQUENCY_CENTER")
+
+
+def _parsed(text: str | None) -> int | None:
+    try:
+        return to_ns(text or "")
+    except ValueError:
+        return None
+
+
+def _times(root: Root, dataset: LofarDataset | None) -> Iterator[Finding]:
+    """A file may know of more leap seconds than this release does, and then says so in IATUTC."""
+    stated = [table.iatutc for table in dataset.tables(tables.ArrayGeometry)[:1] if table.iatutc] if dataset else []
+    for end in ("start", "end"):
+        name = f"OBSERVATION_{end.upper()}"
+        texts = {form: getattr(root, f"observation_{end}_{form.lower()}") for form in ("UTC", "TAI")}
+        utc, tai = map(_parsed, texts.values())
+        for form, text in texts.items():
+            if text is not None and _parsed(text) is None:
+                yield TIME_FORMS.at("/", f"{text!a:.60} is not an ISO time", keyword=f"{name}_{form}")
+        if utc is None:
+            continue
+        mjd = getattr(root, f"observation_{end}_mjd")
+        if mjd is not None and not abs((mjd - UNIX_MJD) * DAY - utc) <= _TIME_TOLERANCE:
+            yield TIME_FORMS.at("/", f"MJD {mjd} is not {format_time(utc)} UTC", keyword=f"{name}_MJD")
+        leaps = [leap_seconds_at(utc), *stated]
+        if tai is not None and all(abs(tai - utc - leap * SECOND) > _TIME_TOLERANCE for leap in leaps):
+            cause = f"it is {(tai - utc) / SECOND:g} s ahead of UTC, not {leaps[0]:g} s"
+            yield TIME_FORMS.at("/", cause, keyword=f"{name}_TAI")
+    start, stop = _parsed(root.observation_start_utc), _parsed(root.observation_end_utc)
+    if start is not None and stop is not None and stop < start:
+        yield TIME_FORMS.at("/", "the observation ends before it starts", keyword="OBSERVATION_END_UTC")
+
+
+def _hierarchy(top: Node, root: Root) -> Iterator[Finding]:
+    names = sorted(name for name in top.names() if re.fullmatch(r"Vis[0-9]+", name))
+    if names != [vis_name(band) for band in range(min(root.nof_images or 0, MAX_VIS_GROUPS))]:
+        cause = f"it is {root.nof_images}, but the file has {len(names)} Vis groups"
+        yield STRUCTURE.at("/", cause, keyword="NOF_IMAGES")
+    yield from _surviving(_group(top, "SysLog", _tables.SysLog))
+    for name in names[:MAX_VIS_GROUPS]:
+        yield from _surviving(_vis(top, name))
+
+
+def _group(parent: Node, name: str, declaration: Any) -> Iterator[Finding]:
+    yield from _declared(declaration, parent.group(name))
+
+
+def _vis(top: Node, name: str) -> Iterator[Finding]:
+    vis = top.group(name)
+    named = yield from _declared(_tables.Vis, vis)
+    kinds = {"datagroup": _tables.Data, "sourcegroup": _tables.Source, "process_history": _tables.ProcessHist}
+    for field, declaration in {**kinds, "coordinates": _tables.Coordinates}.items():
+        yield from _surviving(_group(vis, named[field] or getattr(_tables.Vis, field), declaration))
+    if named["coordinates"] in vis:
+        for node, kind in coordinate_groups(vis):
+            yield from _declared(_tables.COORDINATE_KINDS.get(kind, _tables.Coordinate), node)
+
+
+def _carried_tables(dataset: LofarDataset) -> Iterator[Finding]:
+    """Reading a table is what checks it."""
+    for declaration in _carried.CARRIED.values():
+        dataset.tables(declaration)
+    _physical.sources(dataset)
+    yield from ()
+
+
+def _coordinates(dataset: LofarDataset) -> Iterator[Finding]:
+    """The reader takes frequencies from the FREQUENCY table, and other programs from these groups."""
+    axes = channel_axes(dataset)
+    for band, vis in enumerate(dataset.vis_groups):
+        setups = set()
+        for node, kind in coordinate_groups(vis):
+            if kind == "Polarization":
+                labels = _attributes.inspect(_tables.PolarizationCoord, node)[0]["axis_values_world"]
+                if labels != dataset.stokes:
+                    yield COORDINATE.at(node.path, f"the products are {labels!a:.60}, but Vis001's {dataset.stokes}")
+            elif kind == "Spectral":
+                axis = _attributes.read(_tables.SpectralCoord, node)
+                setups.add(axis.setup)
+                if axis.setup in axes and not _same_axis(axis, *(v[band] for v in axes[axis.setup]), dataset.shape[1]):
+                    yield COORDINATE.at(node.path, f"the channels are not those of setup {axis.setup} in FREQUENCY")
+        if setups != set(axes):
+            yield COORDINATE.at(vis.path, f"it must have a Spectral coordinate for each of the setups {list(axes)}")
+
+
+def _same_axis(axis: _tables.SpectralCoord, first: float, step: float, channels: int) -> bool:
+    parts = (axis.reference_value, axis.reference_pixel, axis.increment)
+    if axis.axis_length != channels or axis.axis_units != ("Hz",) or any(len(part or ()) != 1 for part in parts):
+        return False
+    (value,), (pixel,), (increment,) = parts
+    return bool(np.allclose([value - pixel * increment, increment], [first, step], rtol=1e-12, atol=1e-6))
+
+
+def _sums(dataset: LofarDataset) -> Iterator[Finding]:
+    for field, wanted in observation_fields(dataset).items():
+        found = getattr(dataset.root, field)
+        same = np.isclose(found or 0, wanted, 1e-9) if isinstance(wanted, float) else found == wanted
+        if field.startswith("observation") and not field.endswith("center") and found is not None and not same:
+            yield SUMMARY.at("/", f"it is {found!a:.60}, but the tables give {wanted!s:.60}", keyword=field.upper())
+    for vis in dataset.vis_groups if dataset.complete else ():
+        if (name := _attributes.read(_tables.Vis, vis).sourcegroup) in vis:
+            group = vis.group(name)
+            stated, rows = _attributes.read(_tables.Source, group).nsource, group.array("SOURCES").shape[0]
+            if stated not in (None, rows):
+                yield SUMMARY.at(group.path, f"it is {stated}, but SOURCES has {rows} rows", keyword="NSOURCE")
+
+
+def _chunks(dataset: LofarDataset) -> Iterator[Finding]:
+    block = dataset.blocks[0]
+    for data in (band.data for band in block.bands):
+        if data.chunk:
+            wanted = int(np.prod(-(-np.array((block.rows, *data.shape[1:])) // data.chunk)))
+            if (found := data.stored_chunks()) < wanted:
+                yield DATA_MISSING.at(data.path, f"it has {found} chunks, but its rows need {wanted}")
+
+
+def _rows(dataset: LofarDataset) -> Iterator[Finding]:
+    block, root = dataset.blocks[0], dataset.root
+    where = {name: array.path for name, array in block.row_arrays.items()}
+    geometries = {table.extver: table for table in dataset.tables(tables.ArrayGeometry)}
+    if len(geometries) == 1:  # a lone table is subarray 1 as well, as it is for the reader
+        geometries[1] = next(iter(geometries.values()))
+    known = {
+        "source": dataset.tables(tables.Source)[0].source_id,
+        "setup": _physical.setup_numbers(dataset),
+        "subarray": list(geometries),
+    }
+    start, stop = _parsed(root.observation_start_utc), _parsed(root.observation_end_utc)
+    period, previous = root.rows_per_integration, None
+    if period is not None and block.rows and not block.period:
+        yield ROW_VALUE.at("/", f"the rows do not form integrations of {period}", keyword="ROWS_PER_INTEGRATION")
+    pattern = np.stack(block.parameters(("ant1", "ant2"), slice(0, block.period)), axis=1) if block.period else None
+    at = 0
+    for time, uvw, ant1, ant2, *numbers in View(dataset)._parameters("time", "uvw", "ant1", "ant2", *known):
+        for (name, listed), values in zip(known.items(), numbers, strict=True):
+            bad = ~np.isin(values, listed)
+            yield from ROW_REFERENCE.in_rows(where[name], bad, f"the file has no {name} {{}}", values, start=at)
+        pairs = np.stack([ant1, ant2], axis=1)
+        for number, table in geometries.items():
+            bad = (numbers[2] == number)[:, None] & ~np.isin(pairs, table.nosta)
+            yield from ROW_REFERENCE.in_rows(where["baselines"], bad, "an antenna of {} is unknown", pairs, start=at)
+        yield from ROW_VALUE.in_rows(where["uvw"], ~np.isfinite(uvw), "it is {}", uvw, start=at)
+        if start is not None and stop is not None and start <= stop:
+            outside = (time < start - _TIME_TOLERANCE) | (time > stop + _TIME_TOLERANCE)
+            yield from SUMMARY.in_rows(where["time"], outside, "it is outside the root's start and end", start=at)
+        if pattern is not None:
+            places, steps = (at + np.arange(len(time))) % len(pattern), np.diff(time, prepend=previous or time[0])
+            bad = (pairs != pattern[places]).any(axis=1) | (steps < 0) | ((steps > 0) & (places > 0))
+            yield from ROW_VALUE.in_rows(where["time"], bad, "it breaks ROWS_PER_INTEGRATION", start=at)
+        at, previous = at + len(time), time[-1]
