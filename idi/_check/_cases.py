@@ -125,6 +125,21 @@ class Draft:
         hdu = self.hdu(key)
         return Draft(self.content + self.content[hdu.offset : hdu.end])
 
+    def last(self, key: Key) -> Draft:
+        """Move an HDU to the end of the file."""
+        return self.copied(key).without(key)
+
+    def twice(self, key: Key) -> Draft:
+        """Repeat an HDU at the end of the file, with EXTVER 2."""
+        return self.copied(key).card(-1, "EXTVER", 2)
+
+    def everywhere(self, keyword: str, value: Any) -> Draft:
+        """Set or remove a keyword in every HDU that has it."""
+        draft = self
+        for hdu in fits.open(self.content):
+            draft = draft.card(hdu.index, keyword, value) if keyword in hdu.header else draft
+        return draft
+
     def added(self, table: Any) -> Draft:
         """Put a declared table at the end of the file."""
         return Draft(self.content + _unit(*table.encode()))

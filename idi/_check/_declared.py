@@ -12,6 +12,8 @@ from __future__ import annotations
 from collections.abc import Generator, Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from .._fits import fits
 from ..schema._binding import Binding
 from ..schema._record import KeywordReader, Problem
@@ -87,7 +89,12 @@ def readable(hdu: fits.HDU) -> bool:
     return True
 
 
-def row_ranges(hdu: fits.HDU) -> Iterator[tuple[int, int]]:
-    """(start, stop) over a readable table's rows, in steps that keep memory small."""
+def row_ranges(hdu: fits.HDU, *, narrow: bool = False) -> Iterator[tuple[int, int]]:
+    """(start, stop) over a readable table's rows, in steps that keep memory small.
+
+    With `narrow`, only a few values of each row will be read, so a mapped file allows longer steps.
+    """
     rows, step = hdu.header["NAXIS2"], min(_RANGE_ROWS, _RANGE_BYTES // max(1, hdu.header["NAXIS1"]) or 1)
+    if narrow and isinstance(hdu.rows(0, 1), np.memmap):
+        step = _RANGE_ROWS
     return ((start, min(start + step, rows)) for start in range(0, rows, step))

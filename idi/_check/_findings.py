@@ -23,7 +23,7 @@ class Finding:
     """One fault of a file. `code` is stable, `severity` is 'error' or 'warning', and `source` cites the rule.
 
     In FITS, `hdu` counts from 0, `name` is its EXTNAME, and `row` counts from 1. In HDF5, `hdu` is None, `name` is
-    the path of a group or dataset, and `keyword` is an attribute. A fault that repeats has its first place and a `count`.
+    the path of a group or dataset, and `keyword` is an attribute. A repeated fault has its first place and a count.
     """
 
     code: str

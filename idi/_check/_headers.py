@@ -70,7 +70,7 @@ def _opening(hdu: fits.HDU, cards: list[fits.Card]) -> Iterator[Finding]:
             yield MANDATORY_CARDS.at(hdu, cause, keyword=name)
             return
         form, rule = {
-            "SIMPLE": (r"=  {19}T", "be T, in column 30"),
+            "SIMPLE": (r"=  {19}[TF]", "be a logical in column 30"),
             "XTENSION": (r"= '.*", "start in column 11"),
         }.get(name, (r"=  *[+-]?[0-9]+", "be an integer that ends in column 30"))
         if not re.fullmatch(form, card.image[8:30]) or (name != "XTENSION" and card.image[30] not in " /"):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -25,6 +25,7 @@ UNFINISHED = Rule("unfinished", ERROR, "RECSTATE", "The recording was not closed
 UNFINISHED_FLUSHED = Rule(
     "unfinished-flushed", WARNING, "RECSTATE", "The recording was not closed, but it is valid up to its last flush."
 )
+EDIT_INTERRUPTED = Rule("edit-interrupted", ERROR, "FITS 4.0, 4.4.1.1", "SIMPLE is F, as an unfinished edit leaves it.")
 HDU_REPEATED = Rule("hdu-repeated", WARNING, "FITS 4.0, 4.4.2.6", "Two extensions have the same EXTNAME and EXTVER.")
 TABLE_FORMAT = Rule("table-format", ERROR, "FITS 4.0, 7.3.1", "TFIELDS, a TFORM, a TSCAL or a TZERO makes no sense.")
 TABLE_WIDTH = Rule("table-width", ERROR, "FITS 4.0, 7.3.1", "NAXIS1 is not the sum of the columns' widths.")
@@ -56,7 +57,11 @@ def unfinished(file: fits.File) -> bool:
     return value_of(file[0], _state.KEYWORD) is not None and _state.state_of(file[0].header) != _state.FINISHED
 
 
-def structure_findings(file: fits.File) -> Iterator[Finding]:
+def structure_findings(file: fits.File, progress: Callable[[int], None]) -> Iterator[Finding]:
+    """`progress` is told the byte that has been reached."""
+    if value_of(file[0], "SIMPLE") is False:
+        cause = f"SIMPLE is F: the file is being edited, or an edit was interrupted; {_REMEDY}"
+        yield EDIT_INTERRUPTED.at(file[0], cause, keyword="SIMPLE")
     recording = unfinished(file)
     if recording:  # its end is not expected to be in order
         yield _recording(file)
@@ -73,12 +78,13 @@ def structure_findings(file: fits.File) -> Iterator[Finding]:
             yield from _table(hdu)
         if hdu.data_offset + hdu.data_size <= file.size and not recording:
             yield from _fill_and_sum(file, hdu)
+        progress(hdu.end)
 
 
 def _recording(file: fits.File) -> Finding:
     cause = "the file is still being recorded, or its writer was stopped"
     rows = value_of(file["UV_DATA"], "NAXIS2", 0) if "UV_DATA" in file else 0
-    if file.fault or not (rows or _state.state_of(file[0].header) & _state.SEALED):
+    if file.fault or "UV_DATA" not in file or not (rows or _state.state_of(file[0].header) & _state.SEALED):
         return UNFINISHED.at(file[0], f"{cause}; {_REMEDY}", keyword=_state.KEYWORD)
     message = f"{cause}. Only the {rows} rows up to the last flush are checked; {_REMEDY}"
     return UNFINISHED_FLUSHED.at(file[0], message, keyword=_state.KEYWORD)

@@ -1,0 +1,206 @@
+"""The rules of FITS-IDI for the rows of every table but UV_DATA."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from .._fits import fits
+from .._stokes import LABELS, feeds
+from .._types import Values
+from ..schema._binding import Binding
+from ..sky._geodesy import on_earth
+from ._catalogue import Catalogue, Subarray, column_name
+from ._declared import row_ranges
+from ._findings import ERROR, WARNING, Finding, Rule, rules_in
+from ._index import Index, read_range
+
+_GEOMETRY, _FREQUENCY = "Memo 102, ARRAY_GEOMETRY", "Memo 102, FREQUENCY"
+NUMBER_REPEATED = Rule("number-repeated", ERROR, "Memo 102", "An antenna, source or setup number is defined twice.")
+NUMBER_UNDEFINED = Rule(
+    "number-undefined", WARNING, "Memo 102", "A table other than UV_DATA has a row for a number that is not defined."
+)
+ANTENNA_POSITION = Rule("antenna-position", WARNING, _GEOMETRY, "An antenna is neither on the Earth nor in orbit.")
+ABSOLUTE_POSITIONS = Rule(
+    "absolute-positions", WARNING, _GEOMETRY, "STABXYZ holds whole positions, although there is an array centre."
+)
+SOURCE_POSITION = Rule("source-position", ERROR, "Memo 102, SOURCE", "A source's position or equinox is impossible.")
+BAND_VALUE = Rule("band-value", ERROR, _FREQUENCY, "A band's frequency, channel width or sideband is impossible.")
+BAND_WIDTH = Rule("band-width", WARNING, _FREQUENCY, "CH_WIDTH disagrees with CHAN_BW or with TOTAL_BANDWIDTH.")
+FEED_TYPE = Rule("feed-type", WARNING, "Memo 102, ANTENNA", "A feed is not of the kind that the Stokes products need.")
+BAD_RANGE = Rule(
+    "bad-range",
+    WARNING,
+    "Memos 102 and 114",
+    "A flag's or bandpass's channels lie outside the band, or a range is reversed.",
+)
+RULES = rules_in(globals())
+
+_ANTENNA_FIELDS = ("antenna_no", "ants", "antenna_nos")
+
+
+class Cells:
+    """A range of a table's rows. `cells.field` is a column's values, and `cells.has` says if they can be read."""
+
+    def __init__(self, binding: Binding, start: int, stop: int) -> None:
+        self.binding, self.start, self.stop = binding, start, stop
+
+    def has(self, *fields: str) -> bool:
+        return all(field in self.binding.shapes for field in fields)
+
+    def __getattr__(self, field: str) -> Values:
+        values = vars(self)[field] = read_range(self.binding, field, self.start, self.stop)
+        return values
+
+    def numbers(self, field: str) -> Values:
+        """A column of numbers in which 1 is implied if it is absent."""
+        return getattr(self, field) if self.has(field) else np.ones(self.stop - self.start, int)
+
+    def report(self, rule: Rule, field: str, bad: Values, message: str, *values: Values) -> Iterator[Finding]:
+        column = column_name(self.binding, field) if field in self.binding.specs else ""
+        return rule.in_rows(self.binding.hdu, bad, message, *values, column=column, start=self.start)
+
+
+def ranges(binding: Binding, *, narrow: bool = False) -> Iterator[Cells]:
+    for start, stop in row_ranges(binding.hdu, narrow=narrow) if binding.shapes else ():
+        yield Cells(binding, start, stop)
+
+
+def undefined(index: Index | None, numbers: Values) -> Values:
+    """Which numbers the table lacks; none if the table itself cannot be read."""
+    return np.zeros(numbers.shape, bool) if index is None else np.asarray(index.rows_of(numbers) < 0)
+
+
+def by_subarray(catalogue: Catalogue, numbers: Values) -> Iterator[tuple[Subarray | None, Values]]:
+    """Each subarray among these numbers with its rows, and then None with the rows of those that do not exist."""
+    present = numbers[:1] if (numbers == numbers[0]).all() else np.unique(numbers)
+    known = [number for number in present.tolist() if number in catalogue.subarrays]
+    yield from ((catalogue.subarrays[number], numbers == number) for number in known)
+    if len(known) < len(present) and catalogue.subarrays:
+        yield None, ~np.isin(numbers, known)
+
+
+def content_findings(catalogue: Catalogue) -> Iterator[Finding]:
+    subarrays = list(dict.fromkeys(catalogue.subarrays.values()))
+    for index in filter(None, (catalogue.sources, catalogue.setups, *(own.antennas for own in subarrays))):
+        column = column_name(index.binding, index.field)
+        for start, again, numbers in index.repeats():
+            cause = "an earlier row defines number {} too"
+            yield from NUMBER_REPEATED.in_rows(index.binding.hdu, again, cause, numbers, column=column, start=start)
+    for subarray in subarrays:
+        yield from _positions(subarray)
+    for binding in catalogue.bindings:
+        name = binding.declaration.EXTNAME
+        if name == "BANDPASS":
+            yield from _bandpass(binding)
+        for cells in ranges(binding) if name != "UV_DATA" else ():
+            yield from _references(catalogue, cells, name)
+            if name in _OWN_RULES:
+                yield from _OWN_RULES[name](catalogue, cells)
+
+
+def _positions(subarray: Subarray) -> Iterator[Finding]:
+    hdu = subarray.binding.hdu
+    if subarray.absolute:
+        yield ABSOLUTE_POSITIONS.at(hdu, "readers that add ARRAYX, Y and Z put the antennas in space", column="STABXYZ")
+    if subarray.positions is not None:
+        adrift = ~np.array([on_earth(position) for position in subarray.positions], bool) & ~subarray.in_orbit
+        radius = np.linalg.norm(subarray.positions, axis=1) / 1000
+        cause = "the antenna is {:.6g} km from the centre of the Earth"
+        yield from ANTENNA_POSITION.in_rows(hdu, adrift, cause, radius, column="STABXYZ")
+
+
+def _references(catalogue: Catalogue, cells: Cells, name: str) -> Iterator[Finding]:
+    """In these tables, 0 and -1 stand for all."""
+    # A recording without integrations has no source yet for its other tables to name.
+    sources = catalogue.sources if catalogue.sources and catalogue.sources.binding.rows else None
+    for field, index, table in (("source_id", sources, "SOURCE"), ("freqid", catalogue.setups, "FREQUENCY")):
+        if cells.has(field) and name != table:
+            numbers = cells.numbers(field)
+            bad = (numbers > 0) & undefined(index, numbers)
+            yield from cells.report(NUMBER_UNDEFINED, field, bad, f"{table} has no number {{}}", numbers)
+    if not (field := next(filter(cells.has, _ANTENNA_FIELDS), "")):
+        return
+    antennas, arrays = cells.numbers(field).reshape(cells.stop - cells.start, -1), cells.numbers("array")
+    for_all = arrays <= 0 if cells.has("array") else arrays > 0
+    known = np.zeros(antennas.shape, bool)
+    for own in catalogue.subarrays.values() if for_all.any() else ():
+        known |= for_all[:, None] & ~undefined(own.antennas, antennas)
+    for subarray, rows in by_subarray(catalogue, arrays):
+        if subarray is None:
+            yield from cells.report(NUMBER_UNDEFINED, "array", rows & ~for_all, "there is no subarray {}", arrays)
+        known[rows] |= ~undefined(subarray.antennas, antennas[rows]) if subarray else ~for_all[rows, None]
+    if catalogue.subarrays:
+        bad = (antennas > 0) & ~known
+        missing = np.where(bad, antennas, 0).max(axis=1)
+        yield from cells.report(NUMBER_UNDEFINED, field, bad, "ARRAY_GEOMETRY has no antenna {}", missing)
+
+
+def _source(catalogue: Catalogue, cells: Cells) -> Iterator[Finding]:
+    if not cells.has("raepo", "decepo"):
+        return
+    bad = ~(np.isfinite(cells.raepo) & (abs(cells.decepo) <= 90))
+    yield from cells.report(SOURCE_POSITION, "decepo", bad, "({}, {}) is no position", cells.raepo, cells.decepo)
+    try:
+        catalogue.j2000(cells.binding, cells.start, cells.stop)
+    except fits.FitsError as error:
+        row = cells.start + int(error.cause.split()[4])
+        column = "EQUINOX" if cells.has("equinox") and cells.equinox[row - cells.start - 1] else "EPOCH"
+        yield SOURCE_POSITION.at(cells.binding.hdu, "the equinox is neither J2000 nor B1950", column=column, row=row)
+
+
+def _frequency(catalogue: Catalogue, cells: Cells) -> Iterator[Finding]:
+    values = cells.binding.values
+    if not cells.has("bandfreq", "ch_width", "sideband", "total_bandwidth", "freqid") or not values["no_band"]:
+        return
+    width = cells.ch_width.astype(float)
+    for field, bad, cause in (
+        ("bandfreq", ~np.isfinite(cells.bandfreq), "an offset is not finite"),
+        ("ch_width", ~np.isfinite(width) | (width == 0), "a width is zero or not finite"),
+        ("sideband", abs(cells.sideband) != 1, "a sideband is neither 1 nor -1"),
+    ):
+        yield from cells.report(BAND_VALUE, field, bad, cause)
+    bad = (cells.freqid == 1) & (abs(abs(width[:, 0]) - abs(values["chan_bw"])) > 1e-6 * abs(width[:, 0]))
+    cause = f"the first band's is {{:.9g}} Hz, but CHAN_BW is {values['chan_bw']:.9g}"
+    yield from cells.report(BAND_WIDTH, "ch_width", bad, cause, width[:, 0])
+    total = np.broadcast_to(abs(cells.total_bandwidth.reshape(len(width), -1)), width.shape)
+    wanted = abs(width) * values["no_chan"]
+    bad = abs(total - wanted) > 1e-6 * wanted
+    at = np.arange(len(bad)), bad.argmax(axis=1)
+    cause = f"it is {{:.9g}} Hz, but {values['no_chan']} channels make {{:.9g}}"
+    yield from cells.report(BAND_WIDTH, "total_bandwidth", bad, cause, total[at], wanted[at])
+
+
+def _antenna(catalogue: Catalogue, cells: Cells) -> Iterator[Finding]:
+    product = LABELS.get(cells.binding.values["stk_1"], "")
+    letters = feeds([product]) if len(product) == 2 else ("R", "L", "X", "Y")
+    for field in filter(cells.has, ("poltya", "poltyb")):
+        found = getattr(cells, field)
+        bad = ~np.isin(found, [*letters, ""] if field == "poltyb" else letters)
+        yield from cells.report(FEED_TYPE, field, bad, f"the feed is {{!r}}, not {' or '.join(letters)}", found)
+
+
+def _flag(catalogue: Catalogue, cells: Cells) -> Iterator[Finding]:
+    if cells.has("chans", "timerang"):
+        (first, last), channels = cells.chans.T, cells.binding.values["no_chan"]
+        bad = (first < 0) | (last > channels) | ((first > last) & (last != 0))
+        yield from cells.report(BAD_RANGE, "chans", bad, f"{{}} is no range within 1 to {channels}", cells.chans)
+        bad = ~(cells.timerang[:, 0] <= cells.timerang[:, 1])
+        yield from cells.report(BAD_RANGE, "timerang", bad, "{} is no range of time", cells.timerang)
+
+
+def _bandpass(binding: Binding) -> Iterator[Finding]:
+    count, channels, first = (binding.values[field] for field in ("no_bach", "no_chan", "strt_chn"))
+    first = 1 if first is None else first
+    if None not in (count, channels) and not 1 <= first <= channels - count + 1:
+        cause = f"{count} channels from channel {first} do not fit in a band of {channels}"
+        yield BAD_RANGE.at(binding.hdu, cause, keyword="NO_BACH")
+
+
+_OWN_RULES: dict[str, Callable[[Catalogue, Cells], Iterator[Finding]]] = {
+    "SOURCE": _source,
+    "FREQUENCY": _frequency,
+    "ANTENNA": _antenna,
+    "FLAG": _flag,
+}

@@ -1,0 +1,150 @@
+"""What CASA's importfitsidi would refuse, or get wrong without a word."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from .. import _casa, tables
+from .._read._fits_dataset import VLBA_CORRELATORS, correlator_of
+from .._read._matrix import Matrix
+from ..schema._binding import Binding
+from ..schema._record import KeywordReader
+from ..sky._geodesy import on_earth
+from ._catalogue import Catalogue
+from ._contents import Cells, ranges
+from ._findings import ERROR, WARNING, Finding, Rule, rules_in
+from ._headers import value_of
+from ._keywords import signature_faults
+
+
+def _rule(code: str, summary: str, severity: str = ERROR) -> Rule:
+    return Rule(f"casa-{code}", severity, "CASA 6.7", summary)
+
+
+FORMAT = _rule("format", "Refused: the file is not FITS-IDI, or is compressed.")
+TABLES = _rule("tables", "Refused: ARRAY_GEOMETRY, FREQUENCY, SOURCE or ANTENNA does not come before UV_DATA.")
+SUBARRAYS = _rule("subarrays", "Refused: the file has subarrays.")
+FLAG_TABLES = _rule("flag-tables", "Refused: the file has two FLAG tables.")
+WEATHER = _rule("weather", "Refused: a WEATHER row is for antenna 0.")
+COLUMN_TYPE = _rule("column-type", "Refused: NOSTA, a source or setup number, CH_WIDTH or FLUX has another legal type.")
+SPELLING = _rule("spelling", "Refused or misread: a name has one of the misprints of the LWDA document.")
+FXCORVER = _rule("fxcorver", "A crash: FXCORVER is not a string that starts with a number.")
+EQUINOX = _rule("equinox", "Refused or misread: EQUINOX is not exactly 'J2000' or '1950.0B'.")
+AXES = _rule("axes", "Refused or misread: the axes are not COMPLEX, STOKES, FREQ, BAND, RA, DEC, with MAXIS first.")
+STOKES = _rule("stokes", "Refused or mislabelled: the products are Stokes I, Q, U or V.")
+SETUP_ORDER = _rule("setup-order", "Wrong frequencies: the rows of FREQUENCY are not in the order of FREQID.")
+SIDEBAND = _rule("sideband", "Wrong frequencies: a band is a lower sideband.")
+SOURCE_OFFSET = _rule("source-offset", "Wrong frequencies: a source has a FREQOFF.")
+PROPER_MOTION = _rule("proper-motion", "Wrong phase centre: a source has a PMRA.")
+POSITIONS = _rule("positions", "Wrong antenna positions: STABXYZ is in the site's meridian frame, or absolute.")
+BASELINES = _rule("baselines", "Wrong antennas: BASELINE has LSL's extended numbering.")
+INTTIM = _rule("inttim", "Zero weights: INTTIM is in double precision.")
+CHANNEL_WEIGHTS = _rule("channel-weights", "Wrong weights: they differ between the channels of a WEIGHT column.")
+SCALING = _rule("scaling", "Wrong amplitudes: the division that VIS_SCAL or WEIGHTYP asks for is not made.")
+CORRECTIONS = _rule("corrections", "The VLBA's digital corrections will be applied, or silently left out.", WARNING)
+RULES = rules_in(globals())
+
+_CONVERT = "`idi convert --to idi` writes a file that it reads rightly"
+_TYPES = {
+    "ARRAY_GEOMETRY": {"nosta": "J"},
+    "FREQUENCY": {"freqid": "J", "ch_width": "E"},
+    "SOURCE": {"source_id": "J"},
+    "UV_DATA": {"source_id": "J", "freqid": "J", "flux": "E"},
+}
+_MISPRINTS = ("ANNNAME", "POLYTYA", "POLYTYB", "DECPO")
+_AXES = ["COMPLEX", "STOKES", "FREQ", "BAND", "RA", "DEC"]
+
+
+def casa_findings(catalogue: Catalogue) -> Iterator[Finding]:
+    primary = catalogue.file[0]
+    correlator = correlator_of(tables.Primary(**KeywordReader(tables.Primary, primary.header).values))
+    yield from _file(catalogue, correlator)
+    for binding in catalogue.bindings:
+        name = binding.declaration.EXTNAME
+        yield from _columns(binding, name)
+        if name == "UV_DATA" and (matrix := catalogue.matrices.get(binding.hdu.index)):
+            yield from _uv_data(binding, matrix, correlator)
+        for cells in ranges(binding) if name in ("FREQUENCY", "SOURCE", "WEATHER") else ():
+            yield from _rows(cells, name)
+    for subarray in dict.fromkeys(catalogue.subarrays.values()):
+        if subarray.absolute or (catalogue.meridian_frame and on_earth(subarray.centre)):
+            cause = f"CASA adds STABXYZ to the centre as it is, and will misplace the antennas; {_CONVERT}"
+            yield POSITIONS.at(subarray.binding.hdu, cause, column="STABXYZ")
+
+
+def _file(catalogue: Catalogue, correlator: str) -> Iterator[Finding]:
+    file, primary = catalogue.file, catalogue.file[0]
+    if file.compressed:
+        yield FORMAT.at(None, "CASA does not unpack gzip")
+    for name in ("ARRAY_GEOMETRY", "FREQUENCY", "SOURCE", "ANTENNA") if "UV_DATA" in file else ():
+        if name not in file or file[name].index > file["UV_DATA"].index:
+            yield TABLES.at(file["UV_DATA"], f"CASA needs {name} before the first UV_DATA")
+    for binding in catalogue.all("ARRAY_GEOMETRY")[1:2]:
+        yield SUBARRAYS.at(binding.hdu, _casa.SUBARRAYS)
+    for binding in catalogue.all("FLAG")[1:2]:
+        yield FLAG_TABLES.at(binding.hdu, "CASA refuses a second FLAG table")
+    version = value_of(primary, "FXCORVER")
+    if version is not None and not (isinstance(version, str) and re.match(r" *[+-]?\.?[0-9]", version)):
+        yield FXCORVER.at(primary, f"CASA aborts, since {version!r} is not a number in quotes", keyword="FXCORVER")
+    if catalogue.antenna_bits != 8:
+        yield BASELINES.at(primary, "CASA takes BASELINE as 256 ant1 + ant2", keyword="LWATYPE")
+    if correlator in VLBA_CORRELATORS:
+        lost = "CASA drops the VLBA's digital corrections, since the primary header's NAXIS is not 0"
+        cause = lost if "NAXIS" in signature_faults(primary) else _casa.DIGITAL_CORRECTIONS
+        yield CORRECTIONS.at(primary, cause, keyword="CORRELAT")
+
+
+def _columns(binding: Binding, name: str) -> Iterator[Finding]:
+    for field, index in binding.found.items():
+        column, code = binding.columns[index], _TYPES.get(name, {}).get(field)
+        if code and column.code != code:
+            yield COLUMN_TYPE.at(binding.hdu, f"CASA needs the type {code}, not {column.code}", column=column.name)
+        if column.name in _MISPRINTS:
+            yield SPELLING.at(binding.hdu, f"CASA needs the name {binding.specs[field].name}", column=column.name)
+        if field == "inttim" and column.code == "D":
+            yield INTTIM.at(binding.hdu, "CASA reads only 1E here, and will set every weight to 0", column=column.name)
+
+
+def _uv_data(binding: Binding, matrix: Matrix, correlator: str) -> Iterator[Finding]:
+    hdu, values, header = binding.hdu, binding.values, binding.header
+    names = [axis.name.strip() for axis in values["axes"]]
+    if names != _AXES and (matrix.shape[0] > 1 or [n for n in names if n != "IF"] != _AXES[:3] + _AXES[4:]):
+        yield AXES.at(hdu, f"CASA needs the axes {', '.join(_AXES)}, not {', '.join(names)}", keyword="MAXIS")
+    if header.offset_of("MAXIS") > header.offset_of("MAXIS1"):
+        yield AXES.at(hdu, "CASA needs MAXIS before MAXIS1", keyword="MAXIS")
+    if "CDEL2" in header and "CDELT2" not in header:
+        yield SPELLING.at(hdu, "CASA needs the name CDELT2, and will mislabel the Stokes products", keyword="CDEL2")
+    if trouble := _casa.stokes_trouble(matrix.stokes()):
+        yield STOKES.at(hdu, trouble, keyword="STK_1")
+    kind = (values["weightyp"] or ("CORRELAT" if correlator in VLBA_CORRELATORS else "NORMAL")).upper()
+    if kind == "CORRTIME":
+        yield SCALING.at(hdu, "CASA does not divide by the weight and the integration time", keyword="WEIGHTYP")
+    if kind != "CORRELAT" and values["vis_scal"] not in (None, 1.0):
+        yield SCALING.at(hdu, "CASA divides by VIS_SCAL only if WEIGHTYP is 'CORRELAT'", keyword="VIS_SCAL")
+    bands, channels, products = matrix.shape
+    if matrix.parts == 2 and channels > 1 and np.prod(binding.shapes.get("weight", 0)) == bands * channels * products:
+        for cells in ranges(binding):
+            weights = cells.weight.reshape(-1, bands, channels, products)
+            taken = weights.reshape(len(weights), -1)[:, : bands * products].reshape(-1, bands, 1, products)
+            cause = f"CASA reads only the first of a weight for each channel, and here they differ; {_CONVERT}"
+            yield from cells.report(CHANNEL_WEIGHTS, "weight", weights != taken, cause)
+
+
+def _rows(cells: Cells, name: str) -> Iterator[Finding]:
+    if name == "WEATHER" and cells.has("antenna_no"):
+        yield from cells.report(WEATHER, "antenna_no", cells.antenna_no == 0, _casa.WEATHER_FOR_ALL)
+    if name == "FREQUENCY" and cells.has("freqid", "sideband"):
+        bad = cells.freqid != np.arange(cells.start, cells.stop) + 1
+        yield from cells.report(SETUP_ORDER, "freqid", bad, "CASA takes the row's number for FREQID {}", cells.freqid)
+        yield from cells.report(SIDEBAND, "sideband", cells.sideband < 0, _casa.LOWER_SIDEBAND)
+    if name == "SOURCE" and cells.has("freqoff", "pmra"):
+        yield from cells.report(SOURCE_OFFSET, "freqoff", abs(cells.freqoff) > 0, _casa.SOURCE_OFFSET)
+        yield from cells.report(PROPER_MOTION, "pmra", cells.pmra != 0, _casa.PROPER_MOTION)
+        if cells.has("equinox"):
+            bad = ~np.isin(cells.equinox, ["J2000", "1950.0B"])
+            yield from cells.report(
+                EQUINOX, "equinox", bad, "CASA knows 'J2000' and '1950.0B', not {!r}", cells.equinox
+            )

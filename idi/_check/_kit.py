@@ -1,0 +1,94 @@
+"""Gathering the rules and cases of every format, and writing the conformance kit."""
+
+from __future__ import annotations
+
+import errno
+import json
+import os
+from collections.abc import Iterator
+from typing import Any
+
+from .. import _formats
+from .._disk import whole_output
+from .._types import Path
+from .._warnings import warn
+from . import _catalogue, _contents, _declared, _for_casa, _headers, _keywords, _structure, _uv_rows, _uvw
+from ._cases import Case
+from ._findings import ERROR, Rule
+
+MANIFEST = "expected.json"
+_CORE_RULES = {
+    "fits": (_structure, _headers, _declared),
+    "idi": (_keywords, _catalogue, _contents, _uv_rows, _uvw),
+    "casa": (_for_casa,),
+}
+
+
+def _folders() -> list[str]:
+    return [format for format in _formats.TITLES if format != "idi" and _formats._present(format)]
+
+
+def rules_by_group() -> dict[str, list[Rule]]:
+    """The groups are 'fits', 'idi', 'casa', and each format whose folder is present."""
+    modules = {**_CORE_RULES, **{format: (_formats.part(format, "_check"),) for format in _folders()}}
+    return {group: [rule for module in own for rule in module.RULES] for group, own in modules.items()}
+
+
+def cases_by_group(left_out: dict[str, str]) -> Iterator[tuple[str, list[Case]]]:
+    """A format that needs a package which is not installed goes into `left_out`, with the reason."""
+    from . import _kit_casa, _kit_fits, _kit_idi  # checking a file must not pay for the writers
+
+    for group, module in (("fits", _kit_fits), ("idi", _kit_idi), ("casa", _kit_casa)):
+        yield group, list(module.cases())
+    for format in _folders():
+        try:
+            cases = list(_formats.part(format, "_kit").cases())
+        except ImportError as error:
+            left_out[format] = str(error)
+        else:
+            yield format, cases
+
+
+def write_kit(folder: Path, *, overwrite: bool = False) -> list[str]:
+    """Write small valid and invalid files of every format, and `expected.json` with the findings of each.
+
+    Returns the files' names relative to `folder`, which is made if need be.
+    """
+    left_out: dict[str, str] = {}
+    contents, entries = {}, []
+    for group, cases in cases_by_group(left_out):
+        for case in cases:
+            name = f"{group}/{case.name.removeprefix(group + '-')}.{'h5' if group == 'lofar' else 'fits'}"
+            contents[name] = case.content
+            entries.append(_entry(name, case))
+    codes = {
+        rule.code: {"severity": rule.severity, "summary": rule.summary, "source": rule.source}
+        for rules in rules_by_group().values()
+        for rule in rules
+    }
+    manifest = {"kit_version": 1, "left_out": left_out, "files": entries, "codes": codes}
+    _write(folder, {**contents, MANIFEST: (json.dumps(manifest, indent=2) + "\n").encode()}, overwrite)
+    for format, reason in left_out.items():
+        warn(f"the kit has no {_formats.TITLES[format]} files: {reason}")
+    return list(contents)
+
+
+def _entry(name: str, case: Case) -> dict[str, Any]:
+    return {
+        "file": name,
+        "description": case.description,
+        "for": case.target,
+        "exit_status": int(any(rule.severity == ERROR for rule in case.expect)),
+        "codes": list(dict.fromkeys(rule.code for rule in case.expect)),
+        "where": case.where or None,
+    }
+
+
+def _write(folder: Path, contents: dict[str, bytes], overwrite: bool) -> None:
+    paths = {os.path.join(folder, *name.split("/")): content for name, content in contents.items()}
+    if not overwrite and (taken := next(filter(os.path.lexists, paths), None)):  # before anything is written
+        raise FileExistsError(errno.EEXIST, "The file exists, and overwriting was not asked for", taken)
+    for path, content in paths.items():
+        os.makedirs(os.path.dirname(path), exist_ok=True)
+        with whole_output(path, overwrite) as scratch, open(scratch, "wb") as file:
+            file.write(content)

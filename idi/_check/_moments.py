@@ -1,0 +1,37 @@
+"""The times of a range of UV_DATA rows."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._types import Values
+from ..sky._time import J2000_JD, from_julian, plausible
+from ._contents import Cells
+
+
+class Moments:
+    """Rows come in runs of one time, source and subarray, and astronomy is done once for each.
+
+    `starts` has each run's first row and `days` its `j2000_days`. For each row, `run` is the index of its run, `ns` its
+    time, and `sound` whether that is plausible.
+    """
+
+    def __init__(self, cells: Cells) -> None:
+        changes = np.zeros(len(cells.date), bool)
+        changes[0] = True
+        for values in (cells.date, cells.time, cells.numbers("source_id"), cells.numbers("array")):
+            changes[1:] |= values[1:] != values[:-1]
+        self.starts: Values = np.flatnonzero(changes)
+        self.run: Values = np.cumsum(changes) - 1
+        date, time = cells.date[self.starts].astype(float), cells.time[self.starts].astype(float)
+        sound = plausible(date, time)
+        date, time = np.where(sound, date, J2000_JD), np.where(sound, time, 0)
+        self.days: Values = date - J2000_JD + time
+        self.ns: Values = from_julian(date, time)[self.run]
+        self.sound: Values = sound[self.run]
+
+
+def batches(wanted: Values) -> list[Values]:
+    """The indexes of the wanted runs, some at a time, since the ephemeris needs kilobytes for each."""
+    runs = np.flatnonzero(wanted)
+    return [runs[at : at + 2048] for at in range(0, len(runs), 2048)]

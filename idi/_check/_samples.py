@@ -1,0 +1,53 @@
+"""The valid FITS-IDI files from which the kit's invalid ones are made."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import tables
+from .._observation import Antenna, Array, Setup, Source
+from .._types import Values
+from .._write._writer import Writer
+from ._cases import Draft
+
+DATE = "2024-03-01"
+START = np.datetime64(f"{DATE}T12:00:00")
+UV, GEOMETRY = "UV_DATA", "ARRAY_GEOMETRY"
+SETUP = Setup((1.4e9, 1.42e9), 1e5, 3, ("XX", "YY"))
+QUASAR = Source("3C286", 202.7845, 30.5092)
+_OFFSETS = ((0, 0, 0), (700, 300, 2), (-400, 900, -3))
+ARRAY = Array.from_enu("KIT", 34.07, -107.62, 2120, [Antenna(n, f"A{n}", at) for n, at in enumerate(_OFFSETS, 1)])
+
+
+def counting(*shape: int) -> Values:
+    """Visibilities 1 - 0.5i, 2 - 1i, 3 - 1.5i and so on, so that a reader's mix-up of axes or signs shows."""
+    return np.asarray(np.arange(1, np.prod(shape) + 1).reshape(shape) * (1 - 0.5j))
+
+
+def observation(
+    setups: Sequence[Setup] = (SETUP,),
+    subarrays: int = 1,
+    source: Source | None = QUASAR,
+    attach: Sequence[tables.IdiTable] = (),
+    **options: Any,
+) -> Draft:
+    """Three antennas, and two integrations of 6 baselines in each setup and subarray."""
+
+    def write(path: str) -> None:
+        vis = counting(2, 6, setups[0].nband, setups[0].nchan, len(setups[0].stokes))
+        with Writer(path, [ARRAY] * subarrays, setups, int_time=10.0, **options) as writer:
+            for step, setup, subarray in np.ndindex(2, len(setups), subarrays):
+                time = START + np.timedelta64(10 * step, "s")
+                writer.append(time, vis[step], source, setup=setup + 1, subarray=subarray + 1)
+            for table in attach:
+                writer.attach(table)
+
+    return Draft.written(write).card(0, "DATE-MAP", DATE)
+
+
+def plain(**options: Any) -> Draft:
+    """Without INTROWS, so that its rows can be changed one fault at a time."""
+    return observation(**options).card(UV, "INTROWS", None)

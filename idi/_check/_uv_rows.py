@@ -1,0 +1,160 @@
+"""The rules of FITS-IDI for the rows of UV_DATA, in one pass that leaves the visibilities untouched."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from .._types import Values
+from .._write._integrations import rows_by_subarray
+from ..schema._binding import Binding
+from ..sky._time import DAY, format_date
+from ._catalogue import Catalogue
+from ._contents import Cells, by_subarray, ranges, undefined
+from ._findings import ERROR, WARNING, Finding, Rule, rules_in
+from ._moments import Moments
+from ._uvw import UvwCheck
+
+_UV = "Memo 102, UV_DATA"
+ROW_TIME = Rule("row-time", ERROR, _UV, "DATE and TIME do not give a Julian date between 1950 and 2200.")
+DATE_MIDNIGHT = Rule("date-midnight", WARNING, _UV, "DATE is not the Julian date at 0h.")
+DATE_DISTANT = Rule("date-distant", WARNING, _UV, "Data are older than RDATE, or begin over a year after it.")
+ANTENNA_UNKNOWN = Rule("antenna-unknown", ERROR, _UV, "A baseline names an antenna that ARRAY_GEOMETRY lacks.")
+SOURCE_UNKNOWN = Rule("source-unknown", ERROR, _UV, "A row names a source that SOURCE lacks.")
+SETUP_UNKNOWN = Rule("setup-unknown", ERROR, _UV, "A row names a frequency setup that FREQUENCY lacks.")
+SUBARRAY_UNKNOWN = Rule("subarray-unknown", ERROR, _UV, "A row names a subarray that has no ARRAY_GEOMETRY.")
+UVW_VALUE = Rule("uvw-value", ERROR, _UV, "u, v or w is not a finite number.")
+INTEGRATION_TIME = Rule("integration-time", WARNING, _UV, "INTTIM is not a positive number.")
+SORT_ORDER = Rule("sort-order", WARNING, "Memo 102, table 17", "The rows are not in the order that SORT states.")
+TABLES_OVERLAP = Rule("tables-overlap", WARNING, _UV, "A UV_DATA table has data older than those of one before it.")
+ROW_REPEATED = Rule("row-repeated", WARNING, _UV, "A row has the time, baseline and numbers of the row before it.")
+INTROWS = Rule("introws", ERROR, "INTROWS", "The rows do not form the regular integrations that INTROWS promises.")
+RULES = rules_in(globals())
+
+_NUMBERS = ("array", "source_id", "freqid")
+_MOST_INTROWS = 1 << 21
+
+
+def uv_findings(catalogue: Catalogue, progress: Callable[[int], None]) -> Iterator[Finding]:
+    """`progress` is told the byte that has been reached."""
+    latest, uvw = None, UvwCheck(catalogue)
+    for binding in catalogue.all("UV_DATA"):
+        order, before = _Order(binding), latest
+        for cells in ranges(binding, narrow=True):
+            yield from _references(catalogue, cells)
+            yield from _values(cells)
+            if cells.has("date", "time", "baseline"):
+                moments = Moments(cells)
+                yield from _times(catalogue, cells, moments, first=latest is None)
+                yield from order.findings(cells, moments)
+                yield from uvw.findings(cells, moments)
+                if before is not None:
+                    cause = "the row is older than the last of an earlier UV_DATA table"
+                    yield from cells.report(TABLES_OVERLAP, "time", moments.sound & (moments.ns < before), cause)
+                if moments.sound.any():
+                    latest = max(moments.ns[moments.sound].max(), -(1 << 63) if latest is None else latest)
+            progress(binding.hdu.data_offset + cells.stop * binding.header["NAXIS1"])
+        yield from order.finish()
+
+
+def _references(catalogue: Catalogue, cells: Cells) -> Iterator[Finding]:
+    for rule, field, index, table in (
+        (SOURCE_UNKNOWN, "source_id", catalogue.sources, "SOURCE"),
+        (SETUP_UNKNOWN, "freqid", catalogue.setups, "FREQUENCY"),
+    ):
+        if cells.has(field) or (index and not index.binding.rows):
+            numbers = cells.numbers(field)
+            yield from cells.report(rule, field, undefined(index, numbers), f"{table} has no number {{}}", numbers)
+    arrays = cells.numbers("array")
+    for subarray, rows in by_subarray(catalogue, arrays):
+        if subarray is None:
+            yield from cells.report(SUBARRAY_UNKNOWN, "array", rows, "no ARRAY_GEOMETRY has EXTVER {}", arrays)
+        elif cells.has("baseline"):
+            pairs = catalogue.antennas_of(cells.baseline)
+            bad = rows[:, None] & undefined(subarray.antennas, pairs)
+            cause = "baseline {} joins the antennas {}, and ARRAY_GEOMETRY lacks one or both"
+            yield from cells.report(ANTENNA_UNKNOWN, "baseline", bad, cause, cells.baseline, pairs)
+
+
+def _values(cells: Cells) -> Iterator[Finding]:
+    for field in filter(cells.has, ("uu", "vv", "ww")):
+        values = getattr(cells, field)
+        yield from cells.report(UVW_VALUE, field, ~np.isfinite(values), "it is {}", values)
+    if cells.has("inttim"):
+        bad = ~((cells.inttim > 0) & np.isfinite(cells.inttim))
+        yield from cells.report(INTEGRATION_TIME, "inttim", bad, "it is {} seconds", cells.inttim)
+
+
+def _times(catalogue: Catalogue, cells: Cells, moments: Moments, first: bool) -> Iterator[Finding]:
+    cause = "DATE {} with TIME {} is no Julian date between 1950 and 2200"
+    yield from cells.report(ROW_TIME, "date", ~moments.sound, cause, cells.date, cells.time)
+    bad = moments.sound & (cells.date - np.floor(cells.date) != 0.5)
+    yield from cells.report(DATE_MIDNIGHT, "date", bad, "{} does not end in .5", cells.date)
+    if (day := catalogue.reference_day) is not None:
+        days = moments.ns // DAY - day // DAY
+        bad = days < 0
+        bad[0] |= first and days[0] > 366
+        cause = f"the row is {{:+}} days from RDATE, {format_date(day)}"
+        yield from cells.report(DATE_DISTANT, "date", bad & moments.sound, cause, days)
+
+
+class _Order:
+    """Compares each row of one table with the row before, across ranges."""
+
+    def __init__(self, binding: Binding) -> None:
+        self._binding, self._sort = binding, binding.values["sort"] or ""
+        self._last: Values | None = None
+        self._counts = np.array(rows_by_subarray(binding.header) if binding.values["introws"] else [], int)
+        self._legible = 0 < self._counts.sum() <= _MOST_INTROWS
+        self._promised = self._legible  # until the first breach
+        self._baselines = np.full(self._counts.sum() if self._promised else 0, -1, np.int64)  # as first seen
+        self._run, self._left = 0, 0  # rows since the time or a number changed; rows that the integration lacks
+
+    def findings(self, cells: Cells, moments: Moments) -> Iterator[Finding]:
+        keys = np.stack([moments.ns, cells.baseline, *map(cells.numbers, _NUMBERS), moments.sound]).astype(np.int64)
+        before = np.concatenate([keys[:, :1] * 0 if self._last is None else self._last, keys[:, :-1]], axis=1)
+        self._last = keys[:, -1:]
+        comparable, same, falls = (keys[-1] & before[-1]) == 1, keys == before, keys < before
+        wrong, tied = np.zeros(len(comparable), bool), comparable
+        for letter in self._sort[:2]:
+            if letter not in "TB":  # the memos disagree on what X and Y mean
+                break
+            wrong, tied = wrong | (tied & falls["TB".index(letter)]), tied & same["TB".index(letter)]
+        yield from cells.report(SORT_ORDER, "", wrong, f"SORT is {self._sort!r}, but the row belongs earlier")
+        yield from cells.report(ROW_REPEATED, "", comparable & same.all(axis=0), "it repeats the row before")
+        if self._promised and moments.sound.all():
+            yield from self._integrations(cells, ~(same[0] & same[2:].all(axis=0)), comparable & falls[0])
+        else:  # any bad times have their own finding
+            self._promised = False
+
+    def _integrations(self, cells: Cells, new: Values, earlier: Values) -> Iterator[Finding]:
+        subarray, rows = cells.numbers("array") - 1, np.arange(len(new))
+        listed = (subarray >= 0) & (subarray < len(self._counts))
+        subarray = np.where(listed, subarray, 0)
+        counts, run = self._counts[subarray], rows - np.maximum.accumulate(np.where(new, rows, -self._run))
+        left = counts - 1 - run % counts
+        slots = np.cumsum(self._counts)[subarray] - 1 - left
+        unseen = np.flatnonzero(self._baselines[slots] < 0)[::-1]
+        self._baselines[slots[unseen]] = cells.baseline[unseen]
+        causes = {
+            "the row's subarray is not listed": ~listed,
+            "the integration before this row is not whole": new & (np.append(self._left, left[:-1]) != 0),
+            "the baselines are not those of the first integration": self._baselines[slots] != cells.baseline,
+            "the time falls": earlier,
+        }
+        self._run, self._left = int(run[-1]) + 1, int(left[-1])
+        if broken := [(int(bad.argmax()), cause) for cause, bad in causes.items() if bad.any()]:
+            row, cause = min(broken, key=lambda pair: pair[0])
+            yield self._broken(cause, cells.start + row + 1)
+            self._promised = False
+
+    def finish(self) -> Iterator[Finding]:
+        if self._promised and self._left:
+            yield self._broken("the last integration is not whole", self._binding.rows)
+        elif self._binding.values["introws"] and not self._legible:
+            yield self._broken("that is no list of numbers of rows", None)
+
+    def _broken(self, cause: str, row: int | None) -> Finding:
+        message = f"INTROWS is {self._binding.values['introws']!r}, but {cause}; remove the card if rows were edited"
+        return INTROWS.at(self._binding.hdu, message, keyword="INTROWS", row=row)

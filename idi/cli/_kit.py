@@ -1,0 +1,19 @@
+"""`idi kit`."""
+
+from __future__ import annotations
+
+import argparse
+
+from .._check import write_kit
+from ._terminal import say
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="FOLDER", help="it is made if need be")
+    parser.add_argument("--overwrite", action="store_true", help="replace the files of an earlier kit")
+
+
+def run(args: argparse.Namespace) -> int:
+    files = write_kit(args.folder, overwrite=args.overwrite)
+    say(f"{args.folder}: {len(files)} files, and their findings in expected.json")
+    return 0
