@@ -89,6 +89,17 @@ def continues(line: str) -> bool:
     return match is not None and match[1].rstrip(" ").endswith("&")
 
 
+def value_of(image: str) -> Any:
+    """As `parse`, with short cuts for the two commonest forms: a count, and a short string without quotes."""
+    if image[8:10] == "= " and len(image) == CARD and image[:8].rstrip(" ") not in COMMENTARY:
+        text = image[10:].partition("/")[0].strip(" ")
+        if text.isdigit() and text.isascii():
+            return int(text)
+        if text.count("'") == 2 and text[0] == text[-1] == "'":
+            return text[1:-1].rstrip(" ")
+    return parse(image)[0]
+
+
 def parse(image: str) -> tuple[Any, str]:
     """The value and comment of a card."""
     field = _value_field(image)

@@ -12,6 +12,10 @@ class FitsError(ValueError):
         self.offset = offset
         self.place = place
 
+    def within(self, place: str) -> FitsError:
+        """The same error, with a wider place, such as the file's name, put before its own."""
+        return FitsError(self.cause, self.offset, ", ".join(filter(None, (place, self.place))))
+
     def __str__(self) -> str:
         where = f"{self.place}, byte {self.offset}" if self.place else f"byte {self.offset}"
         # The message quotes the file, whose control characters must not reach a terminal.

@@ -16,7 +16,7 @@ from ._errors import FitsError
 from ._header import Header, integer, number
 from ._limits import MAX_ARRAY_AXES, MAX_EMPTY_ROWS, MAX_ROW_BYTES, PIECE, padded
 from ._source import Source
-from ._structure import PIXEL_TYPES, axis_lengths, measure
+from ._structure import PIXEL_TYPES, measure
 from ._values import decode, decode_heap, physical
 
 if TYPE_CHECKING:
@@ -35,11 +35,12 @@ class HDU:
         self._source = source
         self.index, self.header, self.offset, self.data_offset = index, header, offset, data_offset
         self.name = ""
-        with self._naming_faults():
+        try:
             self.name = str(header.get("EXTNAME") or ("" if index else "PRIMARY"))
-            self.kind, self.data_size = measure(header, primary=index == 0)
-            # Kept apart from the header, which the caller may change.
-            self._axes, self._bitpix = axis_lengths(header), header["BITPIX"]
+            self._extent = measure(header, primary=index == 0)  # kept apart from the header, which may be changed
+        except FitsError as error:
+            raise self._named(error) from None
+        self.kind, self.data_size, self._bitpix, self._axes = self._extent
         self.end = data_offset + padded(self.data_size)
 
     @property
@@ -52,10 +53,10 @@ class HDU:
         try:
             yield
         except FitsError as error:
-            if error.place.startswith("HDU "):
-                raise
-            place = ", ".join(filter(None, (self.place, error.place)))
-            raise FitsError(error.cause, error.offset, place) from None
+            raise self._named(error) from None
+
+    def _named(self, error: FitsError) -> FitsError:
+        return error if error.place.startswith("HDU ") else error.within(self.place)
 
     @property
     def columns(self) -> tuple[Column, ...]:

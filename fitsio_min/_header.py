@@ -5,22 +5,34 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from ._cards import COMMENTARY, Card, continues, keyword_of, parse
+from ._cards import COMMENTARY, Card, continues, keyword_of, parse, value_of
 from ._errors import FitsError
 from ._limits import BLOCK, CARD, padded
 
 _BLANK = " " * CARD
 _END = b"END     "
+_ABSENT = object()
+_SEARCHED_KEYS = 8 * 360
 
 Cards = Mapping[str, Any] | Iterable[Card | tuple[Any, ...]]
 
 
-def find_end(data: bytes, start: int = 0) -> int:
-    """The offset of the END card, or -1."""
-    at = data.find(_END, start)
-    while at >= 0 and at % CARD:
-        at = data.find(_END, at + -at % CARD)
-    return at
+def keys_of(blocks: bytes) -> bytes:
+    """The first 8 bytes of every line, joined. Searching these is what makes opening a file quick."""
+    return memoryview(blocks)[: len(blocks) - len(blocks) % CARD].cast("Q")[:: CARD // 8].tobytes()
+
+
+def find_line(keys: bytes, key: bytes) -> int:
+    """The number of the first line with that key, or -1."""
+    at = keys.find(key)
+    while at > 0 and at % 8:
+        at = keys.find(key, at + 1)
+    return at // 8
+
+
+def length_of(blocks: bytes) -> int:
+    """The bytes of the header that starts these blocks, or 0 if its END is not among them."""
+    return padded(CARD * (find_line(keys_of(blocks), _END) + 1))
 
 
 class Header:
@@ -30,26 +42,36 @@ class Header:
     """
 
     def __init__(self, cards: Cards = ()) -> None:
-        self._images: list[str] = []
+        self._read = b""  # the cards as they were read, until they are needed one by one
+        self._read_keys = b""  # their keys, if every line is a card of its own with a plain keyword
+        self._split: list[str] = []
         self._index: dict[str, int] | None = None
         self._ending = b""  # END and its padding as they were read
         self._offset = 0
-        self.extend(cards)
+        if cards:
+            self.extend(cards)
 
     @classmethod
     def from_bytes(cls, data: bytes, offset: int = 0) -> Header:
         """Parse the header that starts `data`. `offset` is its place in the file, for errors."""
-        end = find_end(data)
-        if end < 0:
+        keys = keys_of(data)
+        lines = find_line(keys, _END)
+        if lines < 0:
             raise FitsError("the header has no END card", offset)
-        text = data[:end].decode("latin-1")  # keeps every byte, legal or not
-        header = cls()
-        header._images = [text[at : at + CARD] for at in range(0, end, CARD)]
-        if "CONTINUE" in text:
-            header._images = _join_continued(header._images)
-        header._ending = data[end : padded(end + CARD)]
-        header._offset = offset
+        header, end, keys = cls(), lines * CARD, keys[: lines * 8]
+        header._read, header._ending, header._offset = data[:end], data[end : padded(end + CARD)], offset
+        if keys.isupper() and b"CONTINUE" not in keys and b"HIERARCH" not in keys:
+            header._read_keys = keys
         return header
+
+    @property
+    def _images(self) -> list[str]:
+        if self._read:
+            text = self._read.decode("latin-1")  # keeps every byte, legal or not
+            lines = [text[at : at + CARD] for at in range(0, len(text), CARD)]
+            self._split = lines if self._read_keys else _join_continued(lines)
+            self._read = self._read_keys = b""
+        return self._split
 
     def to_bytes(self) -> bytes:
         """Whole blocks, END included. Cards that were read and not changed come out as they came in."""
@@ -60,7 +82,7 @@ class Header:
 
     def copy(self) -> Header:
         other = Header()
-        other._images, other._ending, other._offset = list(self._images), self._ending, self._offset
+        other._split, other._ending, other._offset = list(self._images), self._ending, self._offset
         return other
 
     @property
@@ -73,24 +95,39 @@ class Header:
 
     def _find(self, keyword: str) -> int | None:
         if self._index is None:
-            self._index = {keyword_of(self._images[i]): i for i in reversed(range(len(self._images)))}
-        return self._index.get(keyword.upper().removeprefix("HIERARCH "))
+            keys = self._keys()
+            self._index = dict(zip(reversed(keys), range(len(keys) - 1, -1, -1), strict=True))
+        return self._index.get(keyword.upper().removeprefix("HIERARCH ").ljust(8))
+
+    def _keys(self) -> list[str]:
+        """Each card's keyword, padded to 8 characters: for most cards a mere slice, which keeps opening quick."""
+        keys = [image[:8] for image in self._images]
+        if "HIERARCH" in keys or not "".join(keys).isupper():
+            return [keyword_of(image).ljust(8) for image in self._images]
+        return keys
 
     def offset_of(self, keyword: str) -> int:
         """Where the card lies in the file that the header came from; the header's start if it is absent."""
         return self._offset + sum(map(len, self._images[: self._find(keyword) or 0]))
 
     def __getitem__(self, keyword: str) -> Any:
-        at = self._find(keyword)
-        if at is None:
+        value = self.get(keyword, _ABSENT)
+        if value is _ABSENT:
             raise KeyError(keyword)
-        try:
-            return parse(self._images[at])[0]
-        except ValueError as error:
-            raise FitsError(str(error), self.offset_of(keyword), f"card {keyword}") from None
+        return value
 
     def get(self, keyword: str, default: Any = None) -> Any:
-        return default if self._find(keyword) is None else self[keyword]
+        # Searching again for each of many keywords would be quadratic, so only short headers are searched.
+        if 0 < len(self._read_keys) <= _SEARCHED_KEYS and len(keyword) <= 8:
+            at = CARD * find_line(self._read_keys, keyword.upper().ljust(8).encode(errors="replace"))
+            image = self._read[at : at + CARD].decode("latin-1") if at >= 0 else None
+        else:
+            index = self._find(keyword)
+            image = None if index is None else self._images[index]
+        try:
+            return default if image is None else value_of(image)
+        except ValueError as error:
+            raise FitsError(str(error), self.offset_of(keyword), f"card {keyword}") from None
 
     def values(self, keyword: str) -> list[Any]:
         """The value of every card with this keyword, such as each HISTORY line."""
@@ -114,8 +151,9 @@ class Header:
         if keyword in COMMENTARY or keyword not in self:
             self.extend([Card(keyword, value, comment or "")])
             return
-        for at, image in enumerate(self._images):
-            if keyword_of(image) == keyword:
+        for at, key in enumerate(self._keys()):
+            if key == keyword.ljust(8):
+                image = self._images[at]
                 kept = _legal_comment(image) if comment is None else comment
                 new = Card(keyword, value, kept).image
                 # Where only a fixed-format number changes, the rest of the card keeps its very bytes.
@@ -126,7 +164,7 @@ class Header:
     def __delitem__(self, keyword: str) -> None:
         if keyword not in self:
             raise KeyError(keyword)
-        self._images = [image for image in self._images if keyword_of(image) != keyword.upper()]
+        self._split = [image for image in self._images if keyword_of(image) != keyword.upper()]
         self._index = None
 
     def extend(self, cards: Cards) -> None:
@@ -144,7 +182,7 @@ class Header:
         while new and self._images and self._images[-1] == _BLANK:
             self._images.pop()
             room += 1
-        self._images += new + [_BLANK] * (room - sum(map(len, new)) // CARD)
+        self._images.extend(new + [_BLANK] * (room - sum(map(len, new)) // CARD))
         self._index = None
 
     def __repr__(self) -> str:

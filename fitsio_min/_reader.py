@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from ._errors import FitsError
 from ._hdu import HDU
-from ._header import Header, find_end
-from ._limits import BLOCK, CARD, MAX_HEADER_BYTES, padded
+from ._header import Header, length_of
+from ._limits import BLOCK, MAX_HEADER_BYTES
 from ._source import Openable, Source
 
 
@@ -50,17 +50,17 @@ class File:
                 return
 
     def _read_header(self, offset: int) -> bytes:
-        place, raw = f"HDU {len(self._hdus)}", b""
+        raw = b""
         while len(raw) < MAX_HEADER_BYTES:
-            searched = len(raw)
-            wanted = min(max(4 * BLOCK, searched), MAX_HEADER_BYTES - searched)
-            raw += self._source.read(offset + searched, wanted)
-            end = find_end(raw, searched)
-            if end >= 0 and padded(end + CARD) <= len(raw):
-                return raw[: padded(end + CARD)]
-            if len(raw) < searched + wanted:
-                raise FitsError("the file is cut short inside a header", self.size, place)
-        raise FitsError(f"the header has no END within the limit of {MAX_HEADER_BYTES} bytes", offset, place)
+            wanted = min(max(4 * BLOCK, 2 * len(raw)), MAX_HEADER_BYTES)
+            raw += self._source.read(offset + len(raw), wanted - len(raw))
+            if 0 < (length := length_of(raw)) <= len(raw):
+                return raw[:length]
+            if len(raw) < wanted:
+                raise FitsError("the file is cut short inside a header", self.size, f"HDU {len(self)}")
+        raise FitsError(
+            f"the header has no END within the limit of {MAX_HEADER_BYTES} bytes", offset, f"HDU {len(self)}"
+        )
 
     def __len__(self) -> int:
         return len(self._hdus)

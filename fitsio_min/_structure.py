@@ -19,26 +19,30 @@ _STRUCTURAL = (
     r"SIMPLE|XTENSION|BITPIX|NAXIS[0-9]*|EXTEND|GROUPS|[PG]COUNT|TFIELDS|THEAP|CHECKSUM|DATASUM|LONGSTRN"
     r"|T(TYPE|FORM|UNIT|DIM|SCAL|ZERO|NULL)[0-9]+"
 )
+# The mandatory cards as nearly every table has them. One match in place of seven look-ups halves the time to open.
+_COUNT = rb"(?=[ 0-9]{20}[0-9] (?:/| {49})) {12,20}([0-9]{1,9}) .{49}"
+_USUAL_TABLE = (
+    rb"(?s)XTENSION= 'BINTABLE' [ /].{58}BITPIX  = {20}8 [ /].{48}NAXIS   = {20}2 [ /].{48}"
+    rb"NAXIS1  =%sNAXIS2  =%sPCOUNT  = {20}0 [ /].{48}GCOUNT  = {20}1 [ /]" % (_COUNT, _COUNT)
+)
 
 
-def axis_lengths(header: Header) -> list[int]:
-    """NAXIS1, NAXIS2 and so on."""
-    return [integer(header, f"NAXIS{n}", 0) for n in range(1, integer(header, "NAXIS", 0, MAX_AXES) + 1)]
-
-
-def measure(header: Header, primary: bool) -> tuple[str, int]:
-    """The kind of HDU, and the bytes of its data without padding (standard, 4.4.1 and 6.1)."""
+def measure(header: Header, primary: bool) -> tuple[str, int, int, list[int]]:
+    """The kind of HDU, the bytes of its data without padding, BITPIX and the axes (standard, 4.4.1 and 6.1)."""
+    if not primary and (usual := re.match(_USUAL_TABLE, header._read)):
+        width, rows = int(usual[1]), int(usual[2])
+        return "BINTABLE", width * rows, 8, [width, rows]
     bitpix = integer(header, "BITPIX", -64, 64)
     if bitpix not in PIXEL_TYPES:
         raise FitsError(f"BITPIX is {bitpix}, not one of {list(PIXEL_TYPES)}", header.offset_of("BITPIX"))
-    axes = axis_lengths(header)
+    axes = [integer(header, f"NAXIS{n}", 0) for n in range(1, integer(header, "NAXIS", 0, MAX_AXES) + 1)]
     if not primary:
         kind = str(header["XTENSION"]).upper()
         kind = "BINTABLE" if kind == "A3DTABLE" else kind  # AIPS's name from before the standard
     elif axes and axes[0] == 0 and header.get("GROUPS") is True:
         kind, axes = "GROUPS", axes[1:]
     else:
-        return "IMAGE", abs(bitpix) // 8 * math.prod(axes) if axes else 0
+        return "IMAGE", abs(bitpix) // 8 * math.prod(axes) if axes else 0, bitpix, axes
     extra, groups = integer(header, "PCOUNT", 0, default=0), integer(header, "GCOUNT", 0, default=1)
     size = abs(bitpix) // 8 * groups * (extra + (math.prod(axes) if axes else 0))
     if size >= 1 << 63:
@@ -47,7 +51,7 @@ def measure(header: Header, primary: bool) -> tuple[str, int]:
         raise FitsError("a binary table needs BITPIX = 8, NAXIS = 2 and GCOUNT = 1", header.offset_of("BITPIX"))
     if kind == "IMAGE" and axes and groups != 1:
         raise FitsError("an image needs GCOUNT = 1", header.offset_of("GCOUNT"))
-    return kind, size
+    return kind, size, bitpix, axes
 
 
 def _build(structure: list[Any], cards: Cards) -> Header:

@@ -109,7 +109,7 @@ class Writer:
 
         A changed header's checksums are brought up to date, provided that they were true before.
         """
-        if measure(hdu.header, hdu.index == 0) != (hdu.kind, hdu.data_size):
+        if measure(hdu.header, hdu.index == 0) != hdu._extent:
             raise ValueError(f"the header of {hdu.place!a} no longer describes its data")
         original = b"".join(hdu._pieces(hdu.offset, hdu.data_offset))
         changed = hdu.header.to_bytes() != original

@@ -14,6 +14,7 @@ import numpy as np
 from ._stokes import regular_axis
 from ._types import Values
 from .sky import enu_axes, geocentric
+from .tables._common import CHANNELS
 
 MAX_ANTENNAS = 255
 ORBITING = 2
@@ -123,6 +124,8 @@ class Setup:
         _settle(self, nchan=operator.index(self.nchan), stokes=regular_axis(self.stokes))
         if self.nchan < 1:
             raise ValueError(f"nchan must be at least 1, not {self.nchan}")
+        if self.nchan * self.nband > CHANNELS.most:
+            raise ValueError(f"{self.nchan * self.nband} channels in all are above the limit of {CHANNELS.most}")
         for name in ("ref_freq", "chan_bw", "sideband"):
             given = getattr(self, name)
             numbers = finite(name, given, positive=name != "sideband")

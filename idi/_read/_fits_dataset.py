@@ -48,7 +48,7 @@ def _whole(file: fits.File) -> bool:
         rows = file["UV_DATA"].header["NAXIS2"] if "UV_DATA" in file else 0
         flushed = rows or _state.state_of(file[0].header) & _state.SEALED
         cause = "the file is unfinished: it is still being recorded, or its writer was stopped"
-        if file.fault or not flushed:
+        if file.fault or not flushed or "UV_DATA" not in file:
             raise fits.FitsError(f"{cause}; {remedy}", file[0].header.offset_of(_state.KEYWORD), file[0].place)
         warn(f"{cause}. Only the {rows} rows up to the last flush are read; {remedy}")
         return False

@@ -8,10 +8,10 @@ from typing import Any
 from .. import tables
 from .._stokes import LABELS
 from .._types import Values
+from ..tables._common import BANDS, CHANNELS
 
 _ORDER = ("BAND", "FREQ", "STOKES", "COMPLEX")
 _SYNONYMS = {"IF": "BAND", "FREQUENCY": "FREQ"}
-_MAX_CELL = 1 << 28  # values in a row, as the limit on a row's width allows
 
 
 class Matrix:
@@ -22,7 +22,7 @@ class Matrix:
         names = [_SYNONYMS.get(name, name) for name in names]
         self.axes = dict(zip(names, axes, strict=True))
         for name, axis in zip(names, axes, strict=True):
-            if not 1 <= axis.length <= _MAX_CELL or (name not in _ORDER and axis.length != 1):
+            if axis.length < 1 or (name not in _ORDER and axis.length != 1):
                 raise ValueError(f"the matrix axis {axis.name!r} cannot have the length {axis.length}")
             if name in _ORDER and names.count(name) > 1:
                 raise ValueError(f"the matrix has two {name} axes")
@@ -30,6 +30,8 @@ class Matrix:
             raise ValueError(f"the matrix has no {missing[0]} axis")
         bands, channels, products, self.parts = (self.axes[n].length if n in names else 1 for n in _ORDER)
         self.shape = bands, channels, products
+        if bands > BANDS.most or bands * channels > CHANNELS.most:
+            raise ValueError(f"the matrix is above the limit of {BANDS.most} bands, or {CHANNELS.most} channels in all")
         if self.parts not in (2, 3) or products > 4:
             raise ValueError(f"the COMPLEX and STOKES axes have lengths {self.parts} and {products}, not 2-3 and 1-4")
         self._stored = [name for name in reversed(names) if name in _ORDER]

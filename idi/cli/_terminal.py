@@ -46,7 +46,7 @@ def naming(path: str) -> Iterator[None]:
     try:
         yield
     except fits.FitsError as error:
-        raise fits.FitsError(error.cause, error.offset, ", ".join(filter(None, (path, error.place)))) from None
+        raise error.within(path) from None
 
 
 def size_text(size: float) -> str:

@@ -10,10 +10,11 @@ SPEC = "idi.spec"
 
 
 class Dimension(NamedTuple):
-    """A named axis length. `symbol` is its letter in width formulas."""
+    """A named axis length. `symbol` is its letter in width formulas, and a file may state up to `most`."""
 
     name: str
     symbol: str
+    most: int = 1 << 23
 
 
 POLARIZATIONS = Dimension("polarizations", "P")

@@ -47,7 +47,8 @@ class Problem(NamedTuple):
 @dataclass_transform(kw_only_default=True)
 def record(declaration: _Class) -> _Class:
     """Make a subclass of `Record` into a declaration."""
-    dataclasses.dataclass(kw_only=True, eq=False, repr=False)(declaration)
+    # One `__init__` serves all, since compiling one for each table would double the time of the import.
+    dataclasses.dataclass(init=False, kw_only=True, eq=False, repr=False)(declaration)
     return declaration
 
 
@@ -56,6 +57,19 @@ class Record:
     """Keywords as fields. `extra_cards` holds the cards that the declaration does not know."""
 
     extra_cards: tuple[fits.Card, ...] = ()
+
+    if not TYPE_CHECKING:
+
+        def __init__(self, **values):
+            for field in dataclasses.fields(self):
+                default = field.default_factory() if field.default is dataclasses.MISSING else field.default
+                setattr(self, field.name, values.pop(field.name, default) if field.init else default)
+            if values:
+                raise TypeError(f"{type(self).__name__} has no field {next(iter(values))!r}")
+            self.__post_init__()
+
+    def __post_init__(self) -> None:
+        """As in any dataclass."""
 
     @classmethod
     def read(cls, hdu: fits.HDU) -> Self:
@@ -91,6 +105,8 @@ def _card(spec: KeywordSpec, name: str, value: Any) -> fits.Card:
     typed = coerce(spec.type, value)
     if typed is None:
         raise ValueError(f"keyword {name} must be of type {spec.type.__name__}, not {value!r}")
+    if spec.size and not 0 <= typed <= spec.size.most:
+        raise ValueError(f"keyword {name} is {typed}, outside the limits of 0 and {spec.size.most} {spec.size.name}")
     if spec.choices and typed not in spec.choices:
         raise ValueError(f"keyword {name} must be one of {spec.choices}, not {value!r}")
     return fits.Card(name, typed, f"[{spec.unit}] {spec.meaning}" if spec.unit else spec.meaning)
@@ -158,8 +174,9 @@ class KeywordReader:
         self._used.add(name)
         if name != wanted:
             self._note("old-spelling", f"{name} is read as {wanted}", name)
-        if spec.size and not 0 <= value < 1 << 31:
-            self._note("keyword-value", f"{name} is {value}, which is no count of {spec.size.name}", name, True)
+        if spec.size and not 0 <= value <= spec.size.most:
+            cause = f"{name} is {value}, which is no count of {spec.size.name} up to the limit of {spec.size.most}"
+            self._note("keyword-value", cause, name, True)
             return None
         if spec.choices and value not in spec.choices:
             self._note("keyword-value", f"{name} is {value!r}, not one of {spec.choices}", name)

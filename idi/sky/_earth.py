@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Values
-from ._ephemeris import Ephemeris, ephemeris
+from ._ephemeris import Ephemeris, interpolated
 from ._time import tai_minus_utc
 from ._vectors import ARCSEC, GALACTIC, angles, direction, rotation, turn, turn_back, unit
 
@@ -38,7 +38,7 @@ class Earth:
 
     def _ephemeris(self, days: Any) -> Ephemeris:
         leaps = tai_minus_utc(days) if self._leap_seconds is None else self._leap_seconds
-        return ephemeris((days + (leaps + 32.184) / 86_400) / 36_525)
+        return interpolated((days + (leaps + 32.184) / 86_400) / 36_525)
 
     def _sidereal(self, days: Any, slow: Ephemeris) -> Any:
         step = 0 if self._leaps_at_epoch is None else tai_minus_utc(days) - self._leaps_at_epoch

@@ -51,6 +51,7 @@ _NUTATION = np.array(
         (0, 0, -2, 0, 0, -0.0026, -0.0001),
     ]
 )
+_HOURS = 36_525 * 24  # in a century
 _ABERRATION = 20.49552 * ARCSEC
 # What the Moon and the planets add to the Earth's velocity, as circles: m/s, phase, and radians a century.
 # Fitted to ERFA's ephemeris over the same years, to 3 m/s. Near the pole, u and v are that sensitive.
@@ -74,8 +75,18 @@ class Ephemeris(NamedTuple):
     sun: Values  # its geometric direction, in J2000
 
 
-def ephemeris(t: Any) -> Ephemeris:
-    t = np.asarray(t, float)
+def interpolated(t: Any) -> Ephemeris:
+    """Between whole hours, which is good to 0.0001" and spares a batch of close times most of the work."""
+    hours, share = np.divmod(np.asarray(t, float) * _HOURS, 1)
+    knots, index = np.unique(hours, return_inverse=True)
+    index = index.reshape(np.shape(hours))
+    parts = []
+    for start, end in _ephemeris(np.stack([knots, knots + 1]) / _HOURS):
+        parts.append(start[index] + share.reshape(share.shape + (1,) * (start.ndim - 1)) * (end - start)[index])
+    return Ephemeris(*parts)
+
+
+def _ephemeris(t: Values) -> Ephemeris:
     arguments = ARCSEC * np.stack([np.ones_like(t), t, t * t], axis=-1) @ _ARGUMENTS.T
     phases = arguments @ _NUTATION[:, :5].T
     sines, cosines = np.sin(phases), np.cos(phases)

@@ -15,7 +15,7 @@ from ..sky._time import DAY, parse_date
 if TYPE_CHECKING:
     from typing_extensions import Self
 
-BANDS = Dimension("bands", "B")
+BANDS = Dimension("bands", "B", most=4096)
 CHANNELS = Dimension("channels", "N")
 STOKES = Dimension("Stokes products", "S")
 NAN = float("nan")

@@ -19,12 +19,16 @@ from ..samples import LWDA, QUASAR, SECOND, START, array, noise, record
 VALUES = [
     *(b"%d" % n for n in (-1, 0, 1, 2, 3, 4, 6, 7, 255, 999, 2880, 65536, 2**24, 2**31 - 1, 2**31, 2**63, 10**40)),
     *b"T F 0.5 -0.0 1E308 -1E308 1E-320 (1,2) ' '' 'x' '\x1b[2J' '\xe9'".split(),
-    *b"'0J' '1J' '2J' '1E' '2I' '4B' '4A' '4L' '32X' '1D' '1K' '1C' '8A' '0A' '1PJ' '1PE(9)' '1QB' '2150000000B'".split(),
-    *b"'(2,2)' '(0)' '(999999999,0)' 'IAT' 'BAND' 'FREQ' 'COMPLEX' 'CORRTIME' '31/12/99' '9999-01-01' '1' '2 2'".split(),
-    *b"'UV_DATA' 'SOURCE' 'FLAG' 'FREQUENCY' 'ARRAY_GEOMETRY' 'FLUX' 'WEIGHT' 'ARRAY' 'IMAGE' 'TABLE' 'EXTENDED-'".split(),
+    *b"'0J' '1J' '2J' '1E' '2I' '4B' '4A' '4L' '32X' '1D' '1K' '1C' '8A' '0A'".split(),
+    *b"'1PJ' '1PE(9)' '1QB' '2150000000B'".split(),
+    *b"'(2,2)' '(0)' '(999999999,0)' 'IAT' 'BAND' 'FREQ' 'COMPLEX' 'CORRTIME'".split(),
+    *b"'31/12/99' '9999-01-01' '1' '2 2'".split(),
+    *b"'UV_DATA' 'SOURCE' 'FLAG' 'FREQUENCY' 'ARRAY_GEOMETRY' 'FLUX'".split(),
+    *b"'WEIGHT' 'ARRAY' 'IMAGE' 'TABLE' 'EXTENDED-'".split(),
     b"",
 ]
-KEYWORDS = b"TSCAL1 TZERO4 TNULL6 TDIM2 TZERO6 TSCAL11 THEAP PCOUNT BSCALE BLANK LWATYPE TIMSYS EXTVER RECSTATE CONTINUE END".split()
+KEYWORDS = b"TSCAL1 TZERO4 TNULL6 TDIM2 TZERO6 TSCAL11 THEAP PCOUNT BSCALE BLANK".split()
+KEYWORDS += b"LWATYPE TIMSYS EXTVER RECSTATE CONTINUE END".split()
 WORDS = [
     b"\0" * 8,
     b"\xff" * 8,

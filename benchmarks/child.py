@@ -1,0 +1,49 @@
+"""One measurement in a process of its own. It takes a JSON request, and prints a JSON result."""
+
+import json
+import os
+import sys
+import time
+import zlib
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from .workloads import Workload
+
+
+def _digest(values: Any) -> Any:
+    if isinstance(values, tuple):
+        if not all(part.dtype.isnative for part in values):
+            raise RuntimeError("the values are not in native order")
+        return [zlib.crc32(np.ascontiguousarray(part)) for part in values]
+    return values
+
+
+def measure(
+    module: str, function: str, subject: Any, path: str, options: dict[str, Any], one_core: bool
+) -> dict[str, Any]:
+    if one_core:
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    if module == "import":
+        start = time.perf_counter()
+        exec(subject)
+        return {"seconds": time.perf_counter() - start}
+    prepare = getattr(import_module(f"benchmarks.{module}"), function)
+    job = prepare(Workload(*subject) if isinstance(subject, list) else subject, path, **options)
+    if not callable(job):
+        return {"bytes": job}
+    rounds = []
+    for _ in range(21 if function == "headers" else 1):  # too short to time once
+        start = time.perf_counter()
+        result = job()
+        rounds.append(time.perf_counter() - start)
+    return {
+        "seconds": float(np.median(rounds)),
+        **(result if isinstance(result, dict) else {"digest": _digest(result)}),
+    }
+
+
+if __name__ == "__main__":
+    print(json.dumps(measure(**json.loads(sys.argv[1]))))

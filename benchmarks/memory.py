@@ -1,0 +1,55 @@
+"""Peak memory, as the kernel counts it (Linux). Python's own tracing would miss what numpy and the C library hold."""
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .workloads import POOL, START, Workload
+from .writing import our_writer
+
+
+def _status(field: str) -> int:
+    with open("/proc/self/status") as status:
+        return next(int(line.split()[1]) * 1024 for line in status if line.startswith(field))
+
+
+def while_writing(work: Workload, path: str) -> int:
+    """The rise of the peak over numpy and the caller's arrays, our import included."""
+    pool = work.visibilities()
+    before = _status("VmRSS")
+    opener, more = our_writer(work, path)
+    with opener() as writer:
+        for index in range(work.integrations):
+            writer.append(START + np.timedelta64(index, "s"), pool[index % POOL], *more)
+    return _status("VmHWM") - before
+
+
+def while_reading(task: str, path: str) -> int:
+    """The rise of the anonymous memory, which leaves out mapped pages. It is sampled every millisecond."""
+    before = peak = _status("RssAnon")
+    import idi
+
+    tasks: dict[str, Callable[[], Any]] = {
+        "chunks": lambda: sum(len(chunk) for chunk in idi.open(path).chunks()),
+        "check": lambda: idi.check(path),
+        "recover": lambda: idi.recover(path),
+    }
+    worker = threading.Thread(target=lambda: results.append(tasks[task]()))
+    results: list[Any] = []
+    worker.start()
+    while worker.is_alive():
+        peak = max(peak, _status("RssAnon"))
+        worker.join(0.001)
+    if not results or (task == "recover" and not results[0].changed):
+        raise RuntimeError(f"{task} did not do its work")
+    return peak - before
+
+
+def crash(work: Workload, path: str) -> None:
+    """Leave a recording that is unfinished and has outgrown its room: the most work that recovery can have."""
+    opener, more = our_writer(work, path, duration=1)
+    writer, pool = opener(), work.visibilities()
+    for index, moment in enumerate(work.times()):
+        writer.append(moment, pool[index % POOL], *more)
