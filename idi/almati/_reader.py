@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -12,12 +11,14 @@ import numpy as np
 
 from .._fits import fits
 from .._formats import identify
+from .._state import require_no_edit
 from .._types import Openable, Values
 from ..schema import Table
 from . import _stored
 from ._front import Front
-from ._joins import Fault, Join, places, short_name
-from ._observation_tables import AutoData, CorrData, CorrFlag, DataPar, DataTable, HoloData
+from ._joins import short_name
+from ._observation_tables import AutoData, CorrData, DataPar, DataTable, HoloData
+from ._opened import Opened
 from ._stored import fault
 from ._tables import ArrayGeometry, Frequency, Primary, Source, declaration_of
 
@@ -52,84 +53,6 @@ class Spectra:
 
     def __repr__(self) -> str:
         return f"<Spectra {self.data.shape}>"
-
-
-class Opened:
-    """An observation's DATAPAR and the index columns of its other tables, in memory."""
-
-    def __init__(self, front: Front, hdus: Sequence[fits.HDU]) -> None:
-        bindings = [_stored.bind(hdu) for hdu in hdus]
-        self.datapar = _stored.merged_datapar([b for b in bindings if b.declaration is DataPar])
-        self.bindings = {_stored.without_data(b): b for b in bindings if b.declaration is not DataPar}
-        self.join, self.hdu = Join(front, self.datapar, list(self.bindings)), hdus[0]
-        self._keys: dict[Any, Values] = {}
-
-    def hdu_of(self, table: Any) -> fits.HDU:
-        return self.bindings[table].hdu if table in self.bindings else self.hdu
-
-    def require_no(self, faults: Iterable[Fault]) -> Self:
-        for found in faults:
-            raise fault(self.hdu_of(found.table), found.message)
-        return self
-
-    @contextmanager
-    def blaming_file(self) -> Iterator[None]:
-        try:
-            yield
-        except ValueError as error:
-            raise fault(self.hdu, str(error)) from None
-
-    @cached_property
-    def times(self) -> Values:
-        with self.blaming_file():
-            return self.join.front.times(self.datapar)
-
-    def find(self, kind: type, baseband: int) -> Any:
-        return next((t for t in self.bindings if isinstance(t, kind) and t.baseband == baseband), None)
-
-    def keys(self, table: Any) -> Values:
-        if table not in self._keys:
-            self._keys[table] = self.join.keys(table)
-        return self._keys[table]
-
-    def parameters(self, keys: Values) -> dict[str, Values]:
-        at, first, second = self.split(keys)
-        with np.errstate(all="ignore"):
-            uvw = self.datapar.uuvvw[at, first] - self.datapar.uuvvw[at, second]
-        return {
-            "integnum": self.datapar.integnum[at],
-            "time": self.times[at],
-            "int_time": self.datapar.inttim[at].astype(float),
-            "ant1": self.join.antennas[first],
-            "ant2": self.join.antennas[second],
-            "uvw": uvw,
-        }
-
-    def split(self, keys: Values) -> tuple[Values, Values, Values]:
-        """The row of DATAPAR, and the two places along its antenna axis."""
-        count = max(1, len(self.join.antennas))
-        return keys // count**2, keys // count % count, keys % count
-
-    def cells(self, table: Any, rows: Values) -> tuple[Values, Values, Values]:
-        """Data and flags as (row, sideband, channel, stokes), and the flag words. Holography has 6 'sidebands'."""
-        stored, keys = _stored.cells(self.bindings[table], rows), self.keys(table)[rows]
-        if isinstance(table, CorrData):
-            data = stored.view(np.complex64)[..., 0].transpose(0, 2, 3, 1)
-        else:
-            data = stored.transpose(0, 3, 1, 2) if isinstance(table, HoloData) else stored[:, None]
-        at, first, second = self.split(keys)
-        stated = self.datapar.flag[:, :, table.baseband - 1, : table.no_stkd]
-        words = (stated[at, first] | stated[at, second]).astype(np.uint32)
-        flags = np.broadcast_to(words[:, None, None] != 0, data.shape).copy()
-        mask = None if isinstance(table, HoloData) else self.find(CorrFlag, table.baseband)
-        if mask is not None:
-            sides, channels, products = data.shape[1:]
-            if mask.no_chan != channels or mask.no_side < sides or mask.no_stkd < products:
-                raise fault(self.hdu_of(mask), f"its sizes are not those of the baseband's {short_name(table)}")
-            found = places(keys, self.keys(mask))
-            more = _stored.cells(self.bindings[mask], found[found >= 0])
-            flags[found >= 0] |= more[:, :products, :sides].transpose(0, 2, 3, 1)
-        return data, flags, words
 
 
 class Observation:
@@ -240,6 +163,7 @@ class File:
     """An open file. `observations` are in the file's order, and `fits` has every HDU, known or not."""
 
     def __init__(self, file: fits.File) -> None:
+        require_no_edit(file[0].header)
         if identify(file) != "almati":
             raise fits.FitsError("this is not an ALMA Test Interferometer file: it has no ALMATI- tables")
         self.fits, self.primary = file, Primary.read(file[0])

@@ -1,0 +1,30 @@
+"""Naming what a conversion leaves behind."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..schema._binding import column_specs
+
+# The velocity frames, by FITS-IDI's names.
+VELOCITY_TYPES = {"LSR": "VELO-LSR", "BARYCENT": "VELO-BAR", "GEOCENTR": "VELO-GEO", "TOPOCENT": "VELO-TOP"}
+
+
+def other_columns(table: Any, carried: str) -> list[str]:
+    """The columns that say something, but for the fields named in `carried`."""
+    names = []
+    for field, spec in column_specs(table).items():
+        values = getattr(table, field)
+        if field not in carried.split() and values is not None:
+            values = np.asarray(values)
+            if ((values != spec.default) & (values == values)).any():
+                names.append(spec.name)
+    return names + list(table.extra_columns)
+
+
+def no_place(target: str, what: str, names: Iterable[str]) -> list[str]:
+    listed = ", ".join(dict.fromkeys(names))
+    return [f"left out, since {target} has no place for them: {what} {listed}"] if listed else []
