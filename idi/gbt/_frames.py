@@ -22,7 +22,7 @@ _ROTATION = np.array([0.0, 1.0, 0.0])  # towards l = 90, b = 0
 # The solar system's velocity through each frame, in J2000 axes.
 _SOLAR_MOTION = {
     "BAR": np.zeros(3),
-    "LSR": 20e3 * direction(270.95954, 30.00467),  # RA 18h, Dec +30 of 1900
+    "LSR": 20e3 * direction(270.959393, 30.004671),  # RA 18h, Dec +30 of 1900
     "LSD": _PECULIAR @ GALACTIC,
     "GAL": (_PECULIAR + 220e3 * _ROTATION) @ GALACTIC,
     "LGR": 300e3 * _ROTATION @ GALACTIC,  # WCS Paper III, to which the note leaves it

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._disk import whole_output
 from .._fits import fits
+from .._state import require_no_edit
 from .._types import Openable, Path
 from ..schema import Table
 from ..schema._binding import column_specs
@@ -52,6 +53,7 @@ class File(Scan):
     """
 
     def __init__(self, file: fits.File) -> None:
+        require_no_edit(file[0].header)
         self.fits = file
         self._hdus = {"primary": file[0]}
         for declaration in TABLES:
