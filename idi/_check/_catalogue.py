@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, cast
@@ -84,6 +85,9 @@ class Catalogue:
         for field, index in binding.found.items():
             if f"column {binding.columns[index].name}" in broken:
                 binding.shapes.pop(field, None)
+        for field in binding.shapes.keys() - binding.found.keys():
+            if math.prod(binding.shapes[field]) > hdu.header["NAXIS1"]:  # a default must not outgrow the file
+                del binding.shapes[field]
         if not readable(hdu) or not hdu.header["NAXIS1"]:
             binding.shapes.clear()
         self.bindings.append(binding)

@@ -24,7 +24,6 @@ def _rule(code: str, summary: str, severity: str = ERROR) -> Rule:
     return Rule(f"casa-{code}", severity, "CASA 6.7", summary)
 
 
-FORMAT = _rule("format", "Refused: the file is not FITS-IDI, or is compressed.")
 TABLES = _rule("tables", "Refused: ARRAY_GEOMETRY, FREQUENCY, SOURCE or ANTENNA does not come before UV_DATA.")
 SUBARRAYS = _rule("subarrays", "Refused: the file has subarrays.")
 FLAG_TABLES = _rule("flag-tables", "Refused: the file has two FLAG tables.")
@@ -77,8 +76,6 @@ def casa_findings(catalogue: Catalogue) -> Iterator[Finding]:
 
 def _file(catalogue: Catalogue, correlator: str) -> Iterator[Finding]:
     file, primary = catalogue.file, catalogue.file[0]
-    if file.compressed:
-        yield FORMAT.at(None, "CASA does not unpack gzip")
     for name in ("ARRAY_GEOMETRY", "FREQUENCY", "SOURCE", "ANTENNA") if "UV_DATA" in file else ():
         if name not in file or file[name].index > file["UV_DATA"].index:
             yield TABLES.at(file["UV_DATA"], f"CASA needs {name} before the first UV_DATA")

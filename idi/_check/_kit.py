@@ -31,7 +31,10 @@ def _folders() -> list[str]:
 def rules_by_group() -> dict[str, list[Rule]]:
     """The groups are 'fits', 'idi', 'casa', and each format whose folder is present."""
     modules = {**_CORE_RULES, **{format: (_formats.part(format, "_check"),) for format in _folders()}}
-    return {group: [rule for module in own for rule in module.RULES] for group, own in modules.items()}
+    homes: dict[Rule, str] = {}  # a module's RULES include those that it imports
+    for group, own in modules.items():
+        homes |= {rule: group for module in own for rule in module.RULES if rule not in homes}
+    return {group: [rule for rule, home in homes.items() if home == group] for group in modules}
 
 
 def cases_by_group(left_out: dict[str, str]) -> Iterator[tuple[str, list[Case]]]:
@@ -44,6 +47,8 @@ def cases_by_group(left_out: dict[str, str]) -> Iterator[tuple[str, list[Case]]]
         try:
             cases = list(_formats.part(format, "_kit").cases())
         except ImportError as error:
+            if error.__cause__ is None:  # only `require` says that an optional package is missing
+                raise
             left_out[format] = str(error)
         else:
             yield format, cases
@@ -58,7 +63,7 @@ def write_kit(folder: Path, *, overwrite: bool = False) -> list[str]:
     contents, entries = {}, []
     for group, cases in cases_by_group(left_out):
         for case in cases:
-            name = f"{group}/{case.name.removeprefix(group + '-')}.{'h5' if group == 'lofar' else 'fits'}"
+            name = f"{group}/{case.name}.{'h5' if group == 'lofar' else 'fits'}"
             contents[name] = case.content
             entries.append(_entry(name, case))
     codes = {

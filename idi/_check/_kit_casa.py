@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -24,19 +23,11 @@ def cases() -> Iterator[Case]:
         yield breaking(rule, description, file, where, *also)._replace(target="casa")
 
 
-def _gzip(content: bytes) -> bytes:
-    """Stored, not compressed, so that the bytes do not depend on the version of zlib."""
-    size = len(content).to_bytes(2, "little")
-    block = b"\x01" + size + bytes(255 - octet for octet in size) + content
-    return b"\x1f\x8b\x08" + bytes(7) + block + zlib.crc32(content).to_bytes(4, "little") + size + bytes(2)
-
-
 def _refused(valid: Draft) -> Iterator[Any]:
     weather, flagged = (
         plain(attach=[tables.Weather(time=0.5, antenna_no=0)]),
         plain(attach=[tables.Flag(ants=[[1, 0]])]),
     )
-    yield rules.FORMAT, "The file is in gzip form.", _gzip(valid.content), ""
     yield rules.TABLES, "SOURCE follows UV_DATA.", valid.last("SOURCE"), UV
     yield rules.SUBARRAYS, "There are two subarrays.", plain(subarrays=2), GEOMETRY
     yield rules.FLAG_TABLES, "There are two FLAG tables.", flagged.twice("FLAG"), "FLAG"

@@ -55,7 +55,7 @@ def _findings(source: Openable, target: str | None, progress: Progress) -> Itera
 
 def _other_format(format: str, file: object, target: str | None) -> Iterator[Finding]:
     if target:
-        yield _for_casa.FORMAT.at(None, f"CASA's importfitsidi does not read the {_formats.TITLES[format]} format")
+        yield _for_casa.TABLES.at(None, f"CASA's importfitsidi does not read the {_formats.TITLES[format]} format")
     yield from _formats.part(format, "_check").findings(file)
 
 

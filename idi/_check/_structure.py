@@ -71,7 +71,8 @@ def structure_findings(file: fits.File, progress: Callable[[int], None]) -> Iter
     for hdu in file:
         yield from header_findings(file, hdu)
         identity = hdu.name.upper(), value_of(hdu, "EXTVER", 1), value_of(hdu, "EXTLEVEL", 1)
-        if hdu.name and identity in seen:
+        # In the ALMA format EXTVER is the format's version, and other keywords tell tables apart.
+        if hdu.name and identity in seen and not identity[0].startswith("ALMATI-"):
             yield HDU_REPEATED.at(hdu, f"an earlier {hdu.name} has EXTVER {identity[1]} too", keyword="EXTVER")
         seen.add(identity)
         if hdu.kind == "BINTABLE":

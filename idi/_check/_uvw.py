@@ -147,5 +147,5 @@ def _frame(stored: Values, wanted: Values, axes: Values, subarray: Subarray) -> 
     degrees, longitude = math.degrees(angle), math.degrees(math.atan2(subarray.centre[1], subarray.centre[0]))
     if abs(longitude) > 1 and abs(abs(degrees) - abs(longitude)) < 0.5:
         return "the baselines are turned by the site's longitude, so STABXYZ mixes up its meridian and Greenwich's"
-    seconds = degrees / 360 * _SIDEREAL_DAY
-    return f"the baselines are turned {degrees:.3f} degrees about the pole, as by a clock error of {seconds:.0f} s"
+    error = f"{abs(degrees) / 360 * _SIDEREAL_DAY:.0f} s too {'late' if degrees < 0 else 'early'}"
+    return f"the baselines are turned {degrees:.3f} degrees about the pole, as if TIME were {error}"
