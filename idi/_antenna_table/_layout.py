@@ -76,8 +76,8 @@ def _rows(lines: list[Line], delimiter: str) -> Iterator[Row]:
     for line in remaining:
         if line.comment is not None:
             continue
-        text = line.text
-        while (cells := split(text, delimiter)) is None:
+        text, cells = line.text, split(line.text, delimiter)
+        while cells is None:
             # A quoted cell may hold line breaks, but a stray quote must not swallow the rows after it.
             more = next(remaining, None)
             if (
@@ -88,6 +88,8 @@ def _rows(lines: list[Line], delimiter: str) -> Iterator[Row]:
             ):
                 raise line.error("a quote is not closed")
             text += " " + more.text
+            if '"' in more.text.replace('""', ""):
+                cells = split(text, delimiter)
         if next(filter(None, cells), "").lower().rstrip(":") in _SUMMARIES:
             raise line.error("this row sums up the others and is no antenna; delete it, or start it with #")
         row = Row(line, cells)

@@ -31,7 +31,7 @@ def cases() -> Iterator[Case]:
     yield Case("valid-narrow-state", "STATE rows of 28 bytes, with SIGREF and CAL as 1I.", narrow.content)
     for rule, description, file, where in (
         (rules.TABLE_MISSING, "There is no STATE.", valid.without("STATE"), ""),
-        (rules.TABLE_REPEATED, "SOUVEL is there twice.", valid.copied("SOUVEL").card(-1, "EXTVER", 2), "SOUVEL"),
+        (rules.TABLE_REPEATED, "SOUVEL is there twice.", valid.twice("SOUVEL"), "SOUVEL"),
         (rules.TABLE_EMPTY, "LO1TBL has no rows.", valid.rows("LO1TBL", slice(0)), "LO1TBL"),
         (rules.OLD_NAME, "LO1TBL is named LO1TABLE.", valid.card("LO1TBL", "EXTNAME", "LO1TABLE"), "LO1TABLE"),
         (rules.VERSION, "FITSVER is 'new'.", valid.card(0, "FITSVER", "new"), "PRIMARY"),

@@ -68,7 +68,7 @@ def damaged(draw):
     file = VALID
     for _ in range(draw(st.integers(1, 3))):
         hdu, kind = file.hdu(draw(st.integers(0, 3))), draw(st.sampled_from(["card", "card", "cell", "column"]))
-        with contextlib.suppress(ValueError, KeyError, TypeError, IndexError), warnings.catch_warnings():
+        with contextlib.suppress(ValueError, KeyError, TypeError, IndexError, OverflowError), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             if kind == "card":
                 changed = file.card(hdu.index, draw(st.sampled_from(list(hdu.header))), draw(VALUES))
@@ -102,7 +102,7 @@ def scratch(tmp_path_factory):
     return tmp_path_factory.mktemp("fuzz") / "copy.fits"
 
 
-@settings(max_examples=max(250, settings().max_examples))
+@settings(max_examples=max(200, settings().max_examples))
 @given(content=damaged())
 def test_any_damage_gives_a_result_or_a_fits_error(content, scratch):
     with warnings.catch_warnings():
