@@ -105,7 +105,7 @@ class AlmaDataset(Dataset):
     def __init__(self, file: File, layout: Layout, observations: Sequence[Observation]) -> None:
         self._file, self._front, self._notes = file, file._front, list[str]()
         self.stokes = layout.stokes
-        axes, start = self._survey(layout, observations)
+        axes, times = self._survey(layout, observations)
         self.bands = {key: band for band, key in enumerate(sorted({key for own in axes.values() for key in own}))}
         self.setups = {old: new for new, old in enumerate(sorted(axes), 1)}
         self.shape = len(self.bands), layout.channels, len(layout.stokes)
@@ -119,8 +119,10 @@ class AlmaDataset(Dataset):
         self.antennas = numbers if numbers.min() >= 1 else np.arange(1, len(numbers) + 1)
         catalogue = [n for n, row in sorted(self._front.sources.items()) if not isinstance(row.table, EphemerisSource)]
         self._catalogue = {old: new for new, old in enumerate(catalogue, 1)}
+        self._places: list[tuple[Row | None, int, Any, Any]]
         self._places = [(self._front.sources[n], 0, *_catalogue_place(self._front.sources[n])) for n in catalogue]
-        self.flag_rows, self._rdate = FlagRows(self.bands), format_date(start)
+        self.flag_rows = FlagRows(self.bands, {self.setups[n]: np.concatenate(own) for n, own in times.items()})
+        self._rdate = format_date(min(int(ns.min()) for own in times.values() for ns in own))
         self.blocks = [ObservationBlock(self, observation) for observation in observations]
         telescope = observations[0]._opened.datapar.telescop
         self._project = observations[0]._opened.datapar.projid
@@ -128,19 +130,19 @@ class AlmaDataset(Dataset):
         self._tables = [self._geometry(), self._feeds(), self._frequency(), self._source(), *self._flag()]
         self._tables += self._models()
 
-    def _survey(self, layout: Layout, observations: Sequence[Observation]) -> tuple[dict[int, Any], int]:
-        """The channel axes by setup and (baseband, sideband), and the earliest time."""
+    def _survey(self, layout: Layout, observations: Sequence[Observation]) -> tuple[dict[int, Any], dict[int, Any]]:
+        """The channel axes by setup and (baseband, sideband), and the observations' times by setup."""
         axes: dict[int, dict[tuple[int, int], tuple[float, float]]] = {}
-        starts = []
+        times: dict[int, list[Values]] = {}
         for observation in observations:
             opened = observation._opened
-            starts.append(int(opened.times.min()))
             setup = opened.join.setup or 0
+            times.setdefault(setup, []).append(opened.times)
             for table in spectra_of(opened, layout.channels):
                 for side in range(getattr(table, "no_side", 1)):
                     axis = self._front.channel_axis(setup, table.baseband, bool(side))
                     axes.setdefault(setup, {})[table.baseband, side] = axis
-        return axes, min(starts)
+        return axes, times
 
     def source_numbers(self, opened: Opened) -> Values:
         """For each integration. A phase centre that moves on the sky is a new source in each."""
@@ -212,7 +214,7 @@ class AlmaDataset(Dataset):
     def _source(self) -> tables.Source:
         rows, qualifiers, ra, dec = zip(*self._places, strict=True)
         frames = {ours: name for name, ours in VELOCITY_TYPES.items()}
-        moving = [row is not None and not isinstance(row.table, EphemerisSource) for row in rows]
+        catalogued = [row is not None and not isinstance(row.table, EphemerisSource) for row in rows]
         columns: dict[str, Any] = {
             "source_id": np.arange(1, len(rows) + 1),
             "source": ["FIXED" if row is None else row.source for row in rows],
@@ -221,17 +223,18 @@ class AlmaDataset(Dataset):
             "veltyp": [frames.get("" if row is None else row.veltyp, "GEOCENTR") for row in rows],
             "raepo": ra,
             "decepo": dec,
-            "pmra": [row.pmraepo if own else 0.0 for row, own in zip(rows, moving, strict=True)],
-            "pmdec": [row.pmdecepo if own else 0.0 for row, own in zip(rows, moving, strict=True)],
+            "pmra": [row.pmraepo if own else 0.0 for row, own in zip(rows, catalogued, strict=True)],
+            "pmdec": [row.pmdecepo if own else 0.0 for row, own in zip(rows, catalogued, strict=True)],
         }
         if unknown := {str(row.veltyp) for row in rows if row is not None} - {"", *frames}:
             self._notes.append(f"VELTYP {min(unknown)!a} has no name in FITS-IDI, and is now GEOCENTR")
         columns |= {f: [self._by_band(row, f) for row in rows] for f in ("iflux", "qflux", "uflux", "vflux", "sysvel")}
         columns["raapp"], columns["decapp"] = self._front.earth.apparent(j2000_days(self._rdate), ra, dec)
         rest = [self._by_band(self._front.setups[number], "restfreq") for number in self.setups]
+        columns = {field: np.repeat(values, len(rest), axis=0) for field, values in columns.items()}
         return tables.Source(
             **self._shared,
-            **{field: np.repeat(values, len(rest), axis=0) for field, values in columns.items()},
+            **columns,
             freqid=np.tile(list(self.setups.values()), len(rows)),
             restfreq=np.tile(rest, (len(rows), 1)),
             equinox="J2000",
@@ -239,13 +242,14 @@ class AlmaDataset(Dataset):
         )._filled()
 
     def _flag(self) -> list[tables.IdiTable]:
-        if self.flag_rows.full:
-            self._notes.append(f"FLAG stops at about {MAX_ROWS} rows; further flags are only weights of 0")
+        if self.flag_rows.incomplete:
+            cause = f"FLAG stops at {MAX_ROWS} rows, and cannot tell two integrations of one time apart"
+            self._notes.append(f"some flags are only weights of 0: {cause}")
         if not self.flag_rows.rows:
             return []
         boxes, first, last, sources, setups = zip(*self.flag_rows.rows, strict=True)
         days = (np.transpose([first, last]) - parse_date(self._rdate)) / DAY
-        if (blur := float(np.spacing(np.float32(days.max())))) > self.flag_rows.shortest / 2:
+        if (blur := float(np.spacing(np.float32(days.max())))) > self.flag_rows.shortest:
             self._notes.append(f"FLAG's times are only good to {blur * 86_400:.2g} s; the weights of 0 are exact")
         flag = tables.Flag(
             **self._shared,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._check._declared import KEYWORD_ODD_TYPE, check_keywords, check_table
+from .._check._declared import check_keywords, check_table
 from .._check._findings import ERROR, WARNING, Finding, Rule, rules_in
 from .._fits import fits
 from .._types import Values
@@ -16,7 +16,7 @@ from ..schema._binding import Binding
 from ..sky._geodesy import on_earth
 from . import _stored
 from ._front import Front
-from ._joins import Join, first_repeat, short_name
+from ._joins import Join, first_repeat
 from ._observation_tables import PREFIX, DataPar, Flag
 from ._opened import Opened
 from ._tables import DECLARATIONS, OBSERVATION_TABLES, ArrayGeometry, Frequency, Primary, Source, declaration_of
@@ -93,7 +93,7 @@ def _table(hdu: fits.HDU) -> Generator[Finding, None, Binding | None]:
         except StopIteration as end:
             binding: Binding | None = end.value
             break
-        if (finding.code, finding.keyword) != (KEYWORD_ODD_TYPE.code, "DATE-OBS"):  # the draft makes it a number
+        if (finding.code, finding.keyword) != ("keyword-odd-type", "DATE-OBS"):  # the draft makes it a number
             yield finding
     if binding is None:
         return None
@@ -149,7 +149,7 @@ def _numbers(observations: Sequence[Sequence[fits.HDU]]) -> Iterator[Finding]:
         seen.add(numbers)
     used = [np.unique(np.asarray(Binding(DataPar, hdus[0]).read("integnum"))) for hdus in observations]
     if used and (at := first_repeat(every := np.concatenate(used))) is not None:
-        hdu = observations[np.searchsorted(np.cumsum([len(own) for own in used]), at, "right")][0]
+        hdu = observations[int(np.searchsorted(np.cumsum([len(own) for own in used]), at, "right"))][0]
         yield INTEGRATION_REUSED.at(hdu, f"an earlier observation has INTEGNUM {every[at]} too", column="INTEGNUM")
 
 
@@ -168,7 +168,7 @@ def _observation(front: Front, hdus: Sequence[fits.HDU]) -> Iterator[Finding]:
     yield from VALUE.in_rows(hdu, ~((seconds > 0) & (seconds < np.inf)), "it is {}", seconds, column="INTTIM")
     yield from VALUE.in_rows(hdu, ~np.isfinite(datapar.uuvvw), "it is not finite", column="UUVVW")
     unnamed = datapar.flagged(0xFFFFFFFF - sum(Flag))
-    yield from FLAG_BITS.in_rows(hdu, unnamed, f"a word of {short_name(datapar)} has a bit below 26", column="FLAG")
+    yield from FLAG_BITS.in_rows(hdu, unnamed, "a word has a bit below 26", column="FLAG")
     if on_earth(front.centre) and (site := front.site()):
         east = (datapar.sitelong - site[1] + 180) % 360 - 180
         if not max(abs(east), abs(datapar.sitelat - site[0])) <= _SITE_DEGREES:

@@ -33,35 +33,46 @@ _Event = tuple[int, Any, Callable[[], list[Box]]]
 
 
 class FlagRows:
-    """`bands` gives the band of each (baseband, sideband). `rows` holds (box, first ns, last ns, source, setup)."""
+    """`bands` gives the band of each (baseband, sideband), and `times` every integration's time, by setup.
 
-    def __init__(self, bands: Mapping[tuple[int, int], int]) -> None:
+    `rows` holds (box, first ns, last ns, source, setup). A row has no way to tell two integrations of one time
+    apart, so their flags are left to the weights, as are those beyond MAX_ROWS; `incomplete` says so.
+    """
+
+    def __init__(self, bands: Mapping[tuple[int, int], int], times: Mapping[int, Values]) -> None:
         self._bands = bands
+        self._times = {setup: np.unique(own, return_counts=True) for setup, own in times.items()}
         self.rows: list[list[Any]] = []
-        self.shortest = np.inf  # of the flagged integrations, in days
-        self.full = False
+        self.shortest = np.inf  # room between a row's end and the next integration, in days
+        self.incomplete = False
 
     def add(self, opened: Opened, falling: Values, basebands: list[int], source: int, setup: int) -> None:
-        """Like flags in successive integrations share a row, which reaches a quarter of an integration past them."""
+        """Like flags in successive integrations share a row, which reaches a little past their middles."""
         order = np.argsort(opened.times, kind="stable")
         seconds = np.clip(np.nan_to_num(opened.datapar.inttim[order].astype(float)), 0, 86_400)
-        times, reach = opened.times[order].tolist(), (seconds * SECOND / 4).astype(np.int64).tolist()
+        every, counts = self._times[setup]
+        ranks = np.searchsorted(every, opened.times[order])
+        before, after = every[np.maximum(ranks - 1, 0)], every[np.minimum(ranks + 1, len(every) - 1)]
+        gaps = np.array([every[ranks] - before, after - every[ranks]])
+        room = np.where(gaps > 0, gaps, DAY).min(axis=0)
+        times, reach = every[ranks].tolist(), (np.minimum(seconds * SECOND, room) / 4).astype(np.int64).tolist()
         for baseband in basebands:
             runs: dict[Any, tuple[int, list[list[Any]]]] = {}
             for events in (self._words, partial(self._masks, falling=falling)):
                 for at, key, boxes in events(opened, order, baseband):
                     last, rows = runs.get(key, (-2, []))
-                    if last != at - 1:
-                        self.full = self.full or len(self.rows) >= MAX_ROWS
-                        if self.full:
-                            return
+                    starts = last != ranks[at] - 1
+                    if counts[ranks[at]] > 1 or (starts and len(self.rows) >= MAX_ROWS):
+                        self.incomplete = True
+                        continue
+                    if starts:
                         numbered = (box._replace(antennas=_numbers(opened, box)) for box in boxes())
                         rows = [[box, times[at] - reach[at], 0, source, setup] for box in numbered]
                         self.rows += rows
                     for row in rows:
                         row[2] = times[at] + reach[at]
-                    runs[key] = at, rows
-                    self.shortest = min(self.shortest, 4 * reach[at] / DAY)
+                    runs[key] = ranks[at], rows
+                    self.shortest = min(self.shortest, (room[at] - reach[at]) / DAY)
 
     def _words(self, opened: Opened, order: Values, baseband: int) -> Iterator[_Event]:
         bands = [band for (number, _), band in self._bands.items() if number == baseband]

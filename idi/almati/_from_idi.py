@@ -55,15 +55,12 @@ def _batches(chunks: Iterator[Visibilities]) -> Iterator[Visibilities]:
     """The same rows, cut between integrations."""
     waiting: list[Visibilities] = []
     for chunk in chunks:
-        earlier = np.flatnonzero(chunk.time != chunk.time[-1])
-        cut = int(earlier[-1]) + 1 if len(earlier) else 0
-        if cut or sum(part.data.nbytes for part in waiting) > _INTEGRATION_BYTES:
+        later = np.flatnonzero(chunk.time != waiting[-1].time[-1]) if waiting else ()
+        if len(later) or sum(part.data.nbytes for part in waiting) > _INTEGRATION_BYTES:
+            cut = int(later[0]) if len(later) else 0
             yield _joined([*waiting, chunk._rows(slice(cut))])
-            waiting = []
-        waiting.append(chunk._rows(slice(cut, None)))
-        if len(waiting) > 1 and waiting[0].time[0] != waiting[-1].time[0]:
-            yield _joined(waiting[:-1])
-            del waiting[:-1]
+            waiting, chunk = [], chunk._rows(slice(cut, None))
+        waiting.append(chunk)
     if waiting:
         yield _joined(waiting)
 
@@ -178,13 +175,13 @@ class _Converter:
             if auto.any():
                 index: dict[str, Any] = {"integnum": integnum[auto], "antenna": ant1[auto], "units": self._units}
                 yield AutoData(baseband=band + 1, data=data[auto, band].real, **index)
-            if (chosen := rest[:, band].any(axis=(1, 2))).any():
+            if (chosen := np.asarray(rest[:, band].any(axis=(1, 2)))).any():
                 yield baselines(CorrFlag, chosen, band, rest[chosen, band].transpose(0, 2, 1)[:, :, None])
 
     def _flags(self, rows: Visibilities, integration: Values, ends: Any, count: int) -> tuple[Values, Values]:
         """The antennas' flags, set where all of an antenna's data are bad, and the bad data that they miss."""
         weighted = rows.weights > 0
-        bad = ~weighted | rows.flags
+        bad = ~weighted | np.asarray(rows.flags)
         extremes = rows.weights.min(initial=np.inf, where=weighted), rows.weights.max(initial=-np.inf, where=weighted)
         self._weights = min(self._weights[0], float(extremes[0])), max(self._weights[1], float(extremes[1]))
         flagged = np.zeros((count, len(self._antennas), bad.shape[1], bad.shape[3]), bool)

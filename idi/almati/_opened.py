@@ -14,7 +14,7 @@ from .._types import Values
 from . import _stored
 from ._front import Front
 from ._joins import Fault, Join, short_name
-from ._observation_tables import CorrData, CorrFlag, DataPar, HoloData
+from ._observation_tables import CorrData, CorrFlag, DataPar, DataTable, HoloData
 from ._stored import fault
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ class Opened:
         with self.blaming_file():
             return self.join.front.times(self.datapar)
 
-    def find(self, kind: type, baseband: int) -> Any:
+    def find(self, kind: type[DataTable], baseband: int) -> Any:
         return next((t for t in self.bindings if isinstance(t, kind) and t.baseband == baseband), None)
 
     def keys(self, table: Any) -> Values:

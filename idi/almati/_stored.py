@@ -37,12 +37,13 @@ def group(hdus: Sequence[fits.HDU]) -> tuple[list[list[fits.HDU]], list[fits.HDU
     observations: list[list[fits.HDU]] = []
     latest: dict[tuple[int, int], list[fits.HDU]] = {}
     early: dict[tuple[int, int], list[fits.HDU]] = {}
+    previous = None
     for hdu in hdus:
         if (declaration := declaration_of(hdu)) not in OBSERVATION_TABLES:
             continue
         numbers = numbers_of(hdu)
-        continues = numbers in latest and latest[numbers] is observations[-1]
-        if declaration is DataPar and not (continues and declaration_of(latest[numbers][-1]) is DataPar):
+        continues, previous = previous == (DataPar, numbers), (declaration, numbers)
+        if declaration is DataPar and not continues:
             observations.append([hdu, *early.pop(numbers, [])])
             latest[numbers] = observations[-1]
         else:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections import Counter
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -124,6 +125,7 @@ def _other_losses(file: File) -> Iterator[str]:
             rows[hdu.name.removeprefix(PREFIX)] += hdu.header["NAXIS2"] if hdu.kind == "BINTABLE" else 0
     yield from no_place("FITS-IDI", "the tables", (f"{name} ({count} rows)" for name, count in rows.items()))
     for kind, carried in _CARRIED.items():
+        table: Any
         for table in file.tables(kind):
             names = other_columns(table, carried)
             if isinstance(table, Frequency):

@@ -49,6 +49,7 @@ class Writer:
     ) -> None:
         if not isinstance(array, (Array, ArrayGeometry)):
             raise TypeError(f"array must be an idi.Array or an ArrayGeometry table, not {array!r}")
+        self._stokes: Sequence[str] | None
         frequency, self._stokes = (basebands, None) if isinstance(basebands, Frequency) else _frequency(basebands)
         frequency = _filled(frequency)
         plain = [source for source in sources if isinstance(source, _observation.Source)]
@@ -68,8 +69,8 @@ class Writer:
             if len(set(numbers)) < len(numbers):
                 raise ValueError(f"{short_name(kind)} has a number twice in {field.upper()}")
         self._front = Front(self._tables)
-        self._last_integration, self._last_numbers = 0, (0, 0)
-        self._taken: set[tuple[int, int]] = set()
+        self._last_integration = self._highest_scan = 0
+        self._taken: dict[int, set[int]] = {}  # OBS-NUM by SCAN-NUM
         self._file = open(os.fspath(path), "wb" if overwrite else "xb", buffering=0)  # noqa: SIM115
         self._writer = fits.Writer(self._file, checksum=checksum)
 
@@ -105,10 +106,10 @@ class Writer:
         number = self._numbers.get(source) if isinstance(source, _observation.Source) else source or 0
         if number != 0 and number not in self._front.sources:
             raise ValueError(f"source {source!r} is not among the `sources` that the writer was given")
-        scan = self._last_numbers[0] + 1 if scan is None else scan
+        scan = self._highest_scan + 1 if scan is None else scan
         fields: dict[str, Any] = {
             "scan_num": scan,
-            "obs_num": self._last_numbers[1] + 1 if scan == self._last_numbers[0] else 1,
+            "obs_num": max(self._taken.get(scan, [0])) + 1,
             "sourceid": number,
             "obsmode": "HOLO" if len(holo) else "AUTO" if len(auto) and not len(corr) else "CORR",
             "freqid": next(iter(self._front.setups), None),
@@ -183,15 +184,15 @@ class Writer:
             with self._writer.begin_table(columns, cards) as appender:
                 appender.append_stored(rows)
         self._last_integration = int(datapar.integnum.max(initial=self._last_integration))
-        self._last_numbers = datapar.scan_num, datapar.obs_num
-        self._taken.add(self._last_numbers)
+        self._highest_scan = max(self._highest_scan, datapar.scan_num)
+        self._taken.setdefault(datapar.scan_num, set()).add(datapar.obs_num)
 
     def _require_consistent(self, datapar: DataPar, others: Sequence[Any]) -> None:
         numbers = datapar.scan_num, datapar.obs_num
         for name, text in (("OBSMODE", datapar.obsmode), ("PROJID", datapar.projid)):
             if len(text) > 4:
                 raise ValueError(f"DATAPAR: {name} {text!r} is longer than 4 characters")
-        if numbers in self._taken:
+        if datapar.obs_num in self._taken.get(datapar.scan_num, ()):
             raise ValueError(f"DATAPAR: the file already has scan {numbers[0]}, observation {numbers[1]}")
         if self._taken and (datapar.integnum <= self._last_integration).any():
             raise ValueError(f"DATAPAR: INTEGNUM must be above {self._last_integration}, the highest so far")
@@ -289,7 +290,7 @@ def sky_frequencies(first: Values, step: Values, channels: Any, **fields: Any) -
 
 
 def _frequency(basebands: Setup | Sequence[Setup]) -> tuple[Frequency, Sequence[str]]:
-    setups = list(basebands) if isinstance(basebands, (list, tuple)) else [basebands]
+    setups: list[Any] = list(basebands) if isinstance(basebands, (list, tuple)) else [basebands]
     if not setups or not all(isinstance(setup, Setup) for setup in setups):
         raise TypeError(f"basebands must be idi.Setup objects or a Frequency table, not {basebands!r}")
     if len({setup.stokes for setup in setups}) > 1:
