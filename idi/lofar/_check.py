@@ -193,7 +193,7 @@ def _coordinates(dataset: LofarDataset) -> Iterator[Finding]:
             elif kind == "Spectral":
                 axis = _attributes.read(_tables.SpectralCoord, node)
                 setups.add(axis.setup)
-                if axis.setup in axes and not _same_axis(axis, *(v[band] for v in axes[axis.setup]), dataset.shape[1]):
+                if (own := axes.get(axis.setup)) and not _same_axis(axis, own[0][band], own[1][band], dataset.shape[1]):
                     yield COORDINATE.at(node.path, f"the channels are not those of setup {axis.setup} in FREQUENCY")
         if setups != set(axes):
             yield COORDINATE.at(vis.path, f"it must have a Spectral coordinate for each of the setups {list(axes)}")

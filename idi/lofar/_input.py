@@ -6,95 +6,46 @@ import builtins
 import io
 import math
 import os
+import threading
 import weakref
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from .._fits import fits
 from .._types import Openable, Values
 from ._layout import h5py
+from ._screen import MAX_STRINGS, Screen
 
 _MAX_ATTRIBUTE_BYTES = 16 << 20
-_MAX_ATTRIBUTE_STRINGS = 4096  # they may all refer to the same long text
 _MAX_COMPRESSION = 200
 _FREE_COMPRESSED_BYTES = 100 << 20
 _BUILT_IN_FILTERS = (1, 2, 3)  # deflate, shuffle and Fletcher-32; any other may load a plug-in
-_GLOBAL_HEAP = b"GCOL"
 # What h5py turns the library's errors into, and what it raises itself for a type that numpy lacks.
 _LIBRARY_ERRORS = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError)
 
 
-class NotFollowed(fits.FitsError):  # type: ignore[misc, name-defined, unused-ignore]
+class NotFollowed(fits.FitsError):
     """A part of the file lies behind a link, or in another file."""
-
-
-class _Bytes:
-    """All that the library can reach: this one file, as a file object."""
-
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file, self._at = file, 0
-        self.size = file.seek(0, os.SEEK_END)
-        self.length_bytes = 0  # set while attributes are read, which is when a global heap may be
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        self._at = offset + (self.size if whence == os.SEEK_END else 0)
-        return self._at
-
-    def tell(self) -> int:
-        return self._at
-
-    def read(self, size: int) -> bytes:
-        self._file.seek(self._at)
-        return self._file.read(size)
-
-    def readinto(self, buffer: Any) -> int:
-        view, done = memoryview(buffer).cast("B"), 0
-        self._file.seek(min(self._at, self.size))
-        while done < len(view):
-            if not (count := self._fill(view[done:])):
-                raise fits.FitsError("the file is cut short", self._at + done)
-            done += count
-        if self.length_bytes and view[:4] == _GLOBAL_HEAP:
-            self._require_sound_heap(int.from_bytes(view[8 : 8 + self.length_bytes], "little"))
-        return done
-
-    def _fill(self, view: memoryview) -> int:
-        if hasattr(self._file, "readinto"):
-            return int(self._file.readinto(view))
-        data = self._file.read(len(view))
-        view[: len(data)] = data
-        return len(data)
-
-    def _require_sound_heap(self, size: int) -> None:
-        """The heap of strings has no checksum, and the library loops for ever on an object of no size."""
-        heap, at = self.read(min(size, self.size)), 16
-        while at + 16 <= size:
-            length = int.from_bytes(heap[at + 8 : at + 8 + self.length_bytes], "little")
-            step = length if heap[at : at + 2] == b"\0\0" else 16 + length + -length % 8
-            if step < 16 or at + step > len(heap):
-                raise fits.FitsError("the heap that holds the attributes' text is damaged", self._at + at)
-            at += step
 
 
 class Input:
     """A file that this object opened is closed with it; a caller's file object is left open."""
 
     def __init__(self, source: Openable) -> None:
-        self.h5 = h5py()
+        self.h5, self.lock = h5py(), threading.RLock()
         self.path = os.path.abspath(source) if isinstance(source, (str, os.PathLike)) else None
         with ExitStack() as stack:
             if isinstance(source, (str, os.PathLike)):
                 source = stack.enter_context(builtins.open(source, "rb", buffering=0))
             elif isinstance(source, (bytes, bytearray, memoryview)):
                 source = io.BytesIO(source)
-            self.bytes = _Bytes(source)
+            self.bytes = Screen(source)
             try:
                 file = self.h5.File(self.bytes, "r", rdcc_nbytes=0)
                 stack.callback(_close_quietly, file)
-                self.length_bytes: int = file.id.get_create_plist().get_sizes()[1]
                 self.root = Node(self, self.h5.h5o.open(file.id, b"/"), "/", 0)
             except _LIBRARY_ERRORS as error:
                 raise _as_ours(error, 0, "") from None
@@ -128,11 +79,13 @@ class Node:
         return fits.FitsError(cause, self.address, self.path)
 
     @contextmanager
-    def _guarded(self) -> Iterator[Any]:
+    def _guarded(self, raw: bool = False) -> Iterator[Any]:
         if not self.id.valid:
             raise ValueError("the file is closed")
         try:
-            yield self.input.h5
+            with self.input.lock:
+                self.input.bytes.raw = raw
+                yield self.input.h5
         except _LIBRARY_ERRORS as error:
             raise _as_ours(error, self.address, self.path) from None
 
@@ -175,7 +128,6 @@ class Node:
     def attribute_names(self) -> list[str]:
         found: list[bytes] = []
         with self._guarded() as h5:
-            # Opening by number reports damage, where iterating over damaged attributes can crash the library.
             found += [h5.h5a.open(self.id, index=n).name for n in range(h5.h5a.get_num_attrs(self.id))]
         return [name.decode(errors="replace") for name in found]
 
@@ -191,15 +143,11 @@ class Node:
             if kind not in (h5.h5t.STRING, h5.h5t.INTEGER, h5.h5t.FLOAT, h5.h5t.ENUM) or shape is None:
                 return NotImplemented
             dtype, count = stored.dtype, math.prod(shape)
-            most = _MAX_ATTRIBUTE_STRINGS if dtype.hasobject else _MAX_ATTRIBUTE_BYTES // max(1, dtype.itemsize)
+            most = MAX_STRINGS if dtype.hasobject else _MAX_ATTRIBUTE_BYTES // max(1, dtype.itemsize)
             if count > min(most, self.input.bytes.size):
                 raise self.fault(f"the attribute {name} claims {count} values, which is too many")
             values = np.zeros(shape, dtype)
-            self.input.bytes.length_bytes = self.input.length_bytes
-            try:
-                stored.read(values)
-            finally:
-                self.input.bytes.length_bytes = 0
+            stored.read(values)
         items = tuple(v.decode(errors="replace") if isinstance(v, bytes) else v for v in values.ravel().tolist())
         return items if shape else items[0]
 
@@ -234,17 +182,17 @@ class StoredArray(Node):
             raise self.fault(f"its chunks of {self.chunk} are larger than a file of this size can hold")
 
     def stored_bytes(self) -> int:
-        with self._guarded():
+        with self._guarded(raw=True):
             return int(self.id.get_storage_size())
 
     def stored_chunks(self) -> int:
-        with self._guarded():
+        with self._guarded(raw=True):
             return int(self.id.get_num_chunks())
 
     def rows(self, start: int, stop: int) -> Values:
         """The caller has checked that so many rows of this shape are plausible."""
         values = np.empty((stop - start, *self.shape[1:]), self.dtype)
-        with self._guarded() as h5:
+        with self._guarded(raw=True) as h5:
             if values.size:
                 space = self.id.get_space()
                 space.select_hyperslab((start, *[0] * (values.ndim - 1)), values.shape)
