@@ -120,9 +120,9 @@ def lsl(work: Workload, path: str) -> Job:
     from lsl.common import stations
     from lsl.writer import fitsidi
 
-    site = stations.LWAStation("BENCH", *SITE)
     stands = [stations.Stand(number, *offset) for number, offset in enumerate(work.offsets(), 1)]
     antennas = [stations.Antenna(2 * stand.id - 1, stand=stand) for stand in stands]
+    site = stations.LWAStation("BENCH", *SITE, antennas=antennas)
     baselines = [
         (antennas[first], antennas[second]) for first, second in zip(*np.triu_indices(work.antennas), strict=True)
     ]

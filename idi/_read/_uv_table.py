@@ -36,6 +36,15 @@ def bind_uv_data(declaration: type[tables.UvData], hdu: fits.HDU) -> tuple[Bindi
     return Binding(declaration, hdu, matrix.keywords() if matrix else None), matrix
 
 
+def release_pages(hdu: fits.HDU) -> None:
+    """Mapped pages stay in the page cache, but stop counting as this process's memory."""
+    owner: Any = hdu.rows(0, 1)
+    while hasattr(owner, "base"):
+        owner = owner.base
+    if isinstance(owner, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+        owner.madvise(mmap.MADV_DONTNEED)
+
+
 class UvTable(Block):
     """`to_utc` corrects times in ns, given each row's subarray. `antenna_bits` is 8, or 16 in LSL's extended files."""
 
@@ -156,12 +165,7 @@ class UvTable(Block):
         return self._scaled(take(cells.reshape(len(cells), *self.weight_shape), among, cut), "weight")
 
     def release(self) -> None:
-        """Mapped pages stay in the page cache, but stop counting as this process's memory."""
-        owner: Any = self.hdu.rows(0, 1)
-        while hasattr(owner, "base"):
-            owner = owner.base
-        if isinstance(owner, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
-            owner.madvise(mmap.MADV_DONTNEED)
+        release_pages(self.hdu)
 
     @cached_property
     def period(self) -> int | None:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
-import math
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar, overload
 
@@ -11,13 +9,15 @@ import numpy as np
 
 from .. import tables
 from .._dialect import STANDARD
+from .._extras import adapter
 from .._fits import fits
 from .._observation import Source
 from .._types import Values
 from ..sky._time import Time
 from . import _physical
-from ._dataset import PARAMETERS, Block, Dataset, Rows, count
+from ._dataset import Dataset, count
 from ._fits_dataset import FitsDataset
+from ._gather import Part, gather, head, rows_in, split
 from ._selection import Selection, narrowed
 from ._visibilities import Visibilities
 
@@ -27,11 +27,8 @@ if TYPE_CHECKING:
 _Table = TypeVar("_Table", bound=tables.IdiTable)
 
 _CHUNK_BYTES = 8 << 20
-_PIECE_BYTES = 2 << 20  # copied at a time, so that a row's parameters are still in the cache
-_ROW_BYTES = 200  # of parameters and the scratch arrays that go with them
 
 Key = int | str
-Part = tuple[Block, Rows]
 
 
 class View:
@@ -122,14 +119,14 @@ class View:
         """The selected rows in order, at most `most` at a time."""
         for block in self._dataset.blocks:
             for rows in self._selection.rows(block):
-                yield from ((block, part) for part in _split(rows, most or count(rows)))
+                yield from ((block, part) for part in split(rows, most or count(rows)))
 
     def _parameters(self, *names: str) -> Iterator[list[Values]]:
         """The selected rows' parameters, in bounded pieces, without their visibilities."""
         return (block.parameters(names, rows) for block, rows in self._parts())
 
     def _rows_in(self, size: int) -> int:
-        return max(1, size // (12 * math.prod(self._cell) + _ROW_BYTES))
+        return rows_in(size, self._cell)
 
     def read(self, *, apply: str | Sequence[str] = ()) -> Visibilities:
         """All that is selected, as stored. `apply` names corrections to make on the way:
@@ -154,8 +151,8 @@ class View:
         room = size
         for block, rows in self._parts():
             while count(rows) >= room:
-                head, rows = _head(rows, room)
-                yield self._gather([*parts, (block, head)], corrector)
+                first, rows = head(rows, room)
+                yield self._gather([*parts, (block, first)], corrector)
                 parts, room = [], size
                 block.release()
             if count(rows):
@@ -172,50 +169,13 @@ class View:
         return Corrector(self._dataset, self._selection.cut, [apply] if isinstance(apply, str) else apply)
 
     def _gather(self, parts: list[Part], corrector: Any) -> Visibilities:
-        shape, cut = (sum(count(rows) for _, rows in parts), *self._cell), self._selection.cut
         stored = np.max([block.weight_shape for block in self._dataset.blocks], axis=0)
-        weight_cell = self._cell if corrector else np.where(stored > 1, self._cell, 1)
-        columns = {name: np.empty((shape[0], 3) if name == "uvw" else shape[0], t) for name, t in PARAMETERS.items()}
-        out = Visibilities(
-            np.empty(shape, np.complex64),
-            np.empty((shape[0], *weight_cell), np.float32),
-            **{**columns, "time": columns["time"].view("M8[ns]")},
-            flags=np.zeros(shape, bool) if corrector and corrector.flags else None,
-        )
-        at = 0
-        for block, whole in parts:
-            for rows in _split(whole, self._rows_in(_PIECE_BYTES)):
-                here = slice(at, at := at + count(rows))
-                with np.errstate(all="ignore"):
-                    out.data[here], out.weights[here] = block.data(rows, cut), block.weights(rows, cut)
-                    for values, piece in zip(columns.values(), block.parameters(tuple(columns), rows), strict=True):
-                        values[here] = piece
-                if corrector:
-                    corrector.correct(out._rows(here), block)
-                if out.flags is not None and (own_flags := block.flags(rows, cut)) is not None:
-                    out.flags[here] |= own_flags
-        return (
-            out if out.weights.shape == shape else dataclasses.replace(out, weights=np.broadcast_to(out.weights, shape))
-        )
+        weight_cell = self._cell if corrector else np.where(stored > 1, self._cell, 1).tolist()
+        return gather(parts, self._selection.cut, self._cell, weight_cell, corrector)
 
     def to_xarray(self, *, rows: int | None = None, apply: str | Sequence[str] = ()) -> Any:
         """A lazy, labelled dataset; see `idi.to_xarray`."""
-        from .._xarray import view_to_xarray
-
-        return view_to_xarray(self, rows=rows, apply=apply)
-
-
-def _head(rows: Rows, size: int) -> tuple[Rows, Rows]:
-    if isinstance(rows, slice):
-        middle = min(rows.stop, rows.start + size)
-        return slice(rows.start, middle), slice(middle, rows.stop)
-    return rows[:size], rows[size:]
-
-
-def _split(rows: Rows, size: int) -> Iterator[Rows]:
-    while count(rows):
-        head, rows = _head(rows, size)
-        yield head
+        return adapter("_xarray").view_to_xarray(self, rows=rows, apply=apply)
 
 
 class File(View):
@@ -293,3 +253,6 @@ class File(View):
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+_split = split

@@ -16,9 +16,10 @@ from .. import _formats
 from .._fits import fits
 from .._read._dataset import PARAMETERS, Block, Dataset, count
 from .._read._fits_dataset import FitsDataset
+from .._read._gather import Part, split
 from .._read._selection import RowTest, _passing
 from .._read._uv_table import UvTable
-from .._read._view import Part, View, _split
+from .._read._view import View
 from .._types import Values
 
 _CHUNK_BYTES = 64 << 20
@@ -128,18 +129,14 @@ def _located(origin: Origin, chunk: Chunk) -> Iterator[tuple[View, list[Part]]]:
             block = dataset.blocks[layout.block]
             block.weight_type, rows = origin.weight_types[layout.block], slice(rows.start, min(rows.stop, block.rows))
             tests = [RowTest(("time",), lambda ns: (ns >= selection.start) & (ns < selection.stop)), *selection.tests]
-            windows = _split(rows, min(block.span, _WINDOW)) if rows.start < rows.stop else ()
+            windows = split(rows, min(block.span, _WINDOW)) if rows.start < rows.stop else ()
             # A chunk whose rows are all selected needs no test.
             parts = [(block, part if count(rows) == chunk.rows else _passing(block, tests, part)) for part in windows]
             if sum(count(part) for _, part in parts) != chunk.rows:
                 raise changed
             yield View(dataset, selection), [part for part in parts if count(part[1])]
     except fits.FitsError as error:
-        raise named(error, origin.path) from None
-
-
-def named(error: fits.FitsError, path: str) -> fits.FitsError:
-    return fits.FitsError(error.cause, error.offset, ", ".join(filter(None, (path, error.place))))
+        raise error.within(origin.path) from None
 
 
 def read_cells(origin: Origin, chunk: Chunk) -> dict[str, Values | None]:

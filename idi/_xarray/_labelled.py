@@ -20,7 +20,7 @@ from .._read import _physical
 from .._read._dataset import PARAMETERS
 from .._read._view import View
 from .._types import Path
-from ._chunks import Chunk, Origin, named, plan, read_cells, read_parameters
+from ._chunks import Chunk, Origin, plan, read_cells, read_parameters
 
 _CELL = ("row", "band", "channel", "stokes")
 _FREQUENCY_TOLERANCE = 1e-12  # relative: another REF_FREQ rounds the same sky frequency differently
@@ -91,7 +91,7 @@ def _view_of(source: Path | View) -> Iterator[View]:
         with _formats.open(source) as file:
             yield file
     except fits.FitsError as error:
-        raise named(error, os.fspath(source)) from None
+        raise error.within(os.fspath(source)) from None
     except ValueError as error:
         raise ValueError(f"{os.fspath(source)}: {error}") from None
 

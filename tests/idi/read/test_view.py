@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import fitsio_min
 import idi
-from idi._read import _selection, _view
+from idi._read import _gather, _selection
 
 from ...samples import QUASAR, SECOND, SETUP, START, array, noise, record
 
@@ -29,7 +29,7 @@ def file(request, tmp_path_factory):
         path.write_bytes(path.read_bytes().replace(b"INTROWS ", b"SOMEWORD"))
     with idi.open(path) as f, pytest.MonkeyPatch.context() as patch:
         patch.setattr(_selection, "_WINDOW", 17)
-        patch.setattr(_view, "_PIECE_BYTES", 3000)
+        patch.setattr(_gather, "_PIECE_BYTES", 3000)
         yield f
 
 

@@ -1,0 +1,78 @@
+"""Copying rows out of blocks into one `Visibilities`, in native order."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import os
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ._dataset import PARAMETERS, Block, Cut, Rows, count
+from ._visibilities import Visibilities
+
+Part = tuple[Block, Rows]
+
+_PIECE_BYTES = 4 << 20  # copied at a time, so that a row's parameters are still in the cache
+_ROW_BYTES = 200  # of parameters and the scratch arrays that go with them
+_PIECES_FOR_A_THREAD = 8  # with fewer, starting a second thread gains nothing
+
+
+def rows_in(size: int, cell: Sequence[int]) -> int:
+    """How many rows take about that many bytes once they are read."""
+    return max(1, size // (12 * math.prod(cell) + _ROW_BYTES))
+
+
+def head(rows: Rows, size: int) -> tuple[Rows, Rows]:
+    """The first `size` rows, and the rest."""
+    if isinstance(rows, slice):
+        middle = min(rows.stop, rows.start + size)
+        return slice(rows.start, middle), slice(middle, rows.stop)
+    return rows[:size], rows[size:]
+
+
+def split(rows: Rows, size: int) -> Iterator[Rows]:
+    while count(rows):
+        first, rows = head(rows, size)
+        yield first
+
+
+def gather(
+    parts: Sequence[Part], cut: Cut, cell: Sequence[int], weight_cell: Sequence[int], corrector: Any
+) -> Visibilities:
+    pieces, total = [], 0
+    for block, whole in parts:
+        for rows in split(whole, rows_in(_PIECE_BYTES, cell)):
+            pieces.append((block, rows, slice(total, total := total + count(rows))))
+    shape = (total, *cell)
+    columns = {name: np.empty((total, 3) if name == "uvw" else total, kind) for name, kind in PARAMETERS.items()}
+    out = Visibilities(
+        np.empty(shape, np.complex64),
+        np.empty((total, *weight_cell), np.float32),
+        **{**columns, "time": columns["time"].view("M8[ns]")},
+        flags=np.zeros(shape, bool) if corrector and corrector.flags else None,
+    )
+
+    def fill(share: list[tuple[Block, Rows, slice]]) -> None:
+        for block, rows, here in share:
+            with np.errstate(all="ignore"):
+                out.data[here], out.weights[here] = block.data(rows, cut), block.weights(rows, cut)
+                for values, piece in zip(columns.values(), block.parameters(tuple(columns), rows), strict=True):
+                    values[here] = piece
+            if corrector:
+                corrector.correct(out._rows(here), block)
+            if out.flags is not None and (own_flags := block.flags(rows, cut)) is not None:
+                out.flags[here] |= own_flags
+
+    if corrector or len(pieces) < _PIECES_FOR_A_THREAD or (os.cpu_count() or 1) < 2:
+        fill(pieces)
+    else:  # numpy copies without the interpreter's lock, and most of the time goes to page faults
+        from concurrent.futures import ThreadPoolExecutor
+
+        with ThreadPoolExecutor(1) as helper:
+            later = helper.submit(fill, pieces[len(pieces) // 2 :])
+            fill(pieces[: len(pieces) // 2])
+            later.result()
+    return out if out.weights.shape == shape else dataclasses.replace(out, weights=np.broadcast_to(out.weights, shape))
