@@ -68,7 +68,7 @@ def turned_flags(sheet: Sheet, turned: dict[int, Values], setups: Values, channe
 
 def turned_bandpass(sheet: Sheet, turned: dict[int, Values], channels: int) -> Sheet:
     """A table for some of the channels is widened to all, with a response of 1 in the others."""
-    start, columns = (sheet.binding.values["strt_chn"] or 1) - 1, {}
+    start, columns = (sheet.binding.values["strt_chn"] or 1) - 1, dict[str, Values]()
     for feed in (feed for feed in "12" if sheet.has(f"breal_{feed}")):
         known = np.stack([sheet[f"breal_{feed}"], sheet[f"bimag_{feed}"]], axis=-1)[:, :, : channels - start]
         pairs = np.zeros((*known.shape[:2], channels, 2), known.dtype)

@@ -23,7 +23,7 @@ def cut_axes(sheet: Sheet, bands: Values, products: Values) -> Sheet:
     """With only these bands and Stokes products, in this order, in every column that has such an axis."""
     if not sheet.declaration:
         return sheet
-    sheet, columns = modern_flags(sheet), {}
+    sheet, columns = modern_flags(sheet), dict[str, Values]()
     for field in sheet.binding.checked().found:
         for place, axis in enumerate(sheet.axes(field), 1):
             if axis in (BANDS, STOKES):
@@ -33,4 +33,4 @@ def cut_axes(sheet: Sheet, bands: Values, products: Values) -> Sheet:
         columns["pflags"] = np.pad(sheet["pflags"][:, products], ((0, 0), (0, 4 - len(products))))
     sizes = {"no_band": len(bands), "no_stkd": len(products)}
     cut = sheet.edited({field.upper(): size for field, size in sizes.items() if field.upper() in sheet.header}, columns)
-    return cut.assuming(sizes)
+    return cut.declared(cut.declaration, sizes)

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import mmap
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 from .._disk import PIECE, part_path, whole_output
 from .._fits import fits
-from .._read._dataset import Block, Dataset
+from .._read._dataset import Dataset
 from .._read._fits_dataset import FitsDataset
-from .._read._uv_table import UvTable
 from .._types import Path
 
 Progress = Callable[[int, int], None] | None
@@ -34,8 +31,7 @@ def blaming(path: Path) -> Iterator[None]:
     try:
         yield
     except fits.FitsError as error:
-        error.place = ", ".join(filter(None, (os.fspath(path), error.place)))
-        raise
+        raise error.within(os.fspath(path)) from None
 
 
 def as_fits(dataset: Dataset) -> FitsDataset:
@@ -65,12 +61,3 @@ def copy_file(source: Path, output: Path, overwrite: bool, progress: Progress) -
     with open(source, "rb") as old, whole_output(output, overwrite) as scratch, open(scratch, "wb") as new:
         while piece := old.read(PIECE):
             meter.advance(new.write(piece))
-
-
-def release(block: Block) -> None:
-    """Hand back the pages of a mapped file, which would otherwise count as this process's memory until it ends."""
-    owner: Any = block.hdu.rows(0, 1) if isinstance(block, UvTable) else None
-    while hasattr(owner, "base"):
-        owner = owner.base
-    if isinstance(owner, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
-        owner.madvise(mmap.MADV_DONTNEED)

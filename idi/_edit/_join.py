@@ -64,8 +64,9 @@ def _joined_by_meaning(sheets: list[Sheet]) -> Sheet:
             columns[field] = np.concatenate([f if v is None else v for f, v in zip(filled, given, strict=True)])
     if len({tuple((name, own.format) for name, (own, _) in part.extra_columns.items()) for part in parts}) > 1:
         raise ValueError(f"the {sheets[0].name} tables have different columns of their own")
+    masked: Any = np.ma  # which keeps nulls
     extra = {
-        name: (own, np.ma.concatenate([part.extra_columns[name][1] for part in parts]))
+        name: (own, masked.concatenate([part.extra_columns[name][1] for part in parts]))
         for name, (own, _) in parts[0].extra_columns.items()
     }
     return Sheet.of(dataclasses.replace(parts[0], **columns, extra_columns=extra), sheets[0].checksummed)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from .._read._dataset import Block
 from .._read._uv_table import UvTable
 from .._types import Values
-from ._files import release
 
 _SCAN_ROWS = 1 << 15
 _SCAN_BYTES = 32 << 20
@@ -25,7 +25,7 @@ def slices(block: Block, most: int = _SCAN_ROWS) -> Iterator[slice]:
     step = min(most, scan_rows(block))
     for at in range(0, block.rows, step):
         yield slice(at, min(block.rows, at + step))
-        release(block)
+        block.release()
 
 
 def run_starts(*columns: Values) -> Values:
@@ -75,7 +75,7 @@ class Timeline:
 def batches(sizes: Values, most: int = _SCAN_ROWS) -> Iterator[slice]:
     """Consecutive items whose sizes add up to about `most`."""
     ends = [*run_starts((np.cumsum(sizes) - sizes) // most).tolist(), len(sizes)]
-    return (slice(start, stop) for start, stop in zip(ends, ends[1:], strict=False))
+    return (slice(start, stop) for start, stop in pairwise(ends))
 
 
 def scattered(blocks: Sequence[Block], numbers: Values, rows: Values) -> Iterator[tuple[Block, Values, Values]]:
@@ -85,4 +85,4 @@ def scattered(blocks: Sequence[Block], numbers: Values, rows: Values) -> Iterato
     for places in np.split(order, run_starts(numbers[order], rows[order] // spans)[1:]) if len(rows) else ():
         block = blocks[int(numbers[places[0]])]
         yield block, rows[places], places
-        release(block)
+        block.release()

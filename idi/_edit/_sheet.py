@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import io
 import math
 import re
 from collections.abc import Mapping
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -24,6 +26,7 @@ from ..tables._common import AntennaInterval
 DEFINING = ("ARRAY_GEOMETRY", "FREQUENCY", "SOURCE", "ANTENNA")
 
 Keywords = Mapping[str, Any]
+_NONE: Keywords = MappingProxyType({})
 _COLUMN_CARD = r"(T(?:TYPE|FORM|UNIT|DIM|SCAL|ZERO|NULL|DISP|MATX|COMM|[LD]MIN|[LD]MAX))([0-9]+)"
 
 
@@ -56,8 +59,16 @@ def set_changed(header: fits.Header, keywords: Keywords) -> None:
         if value is None:
             if keyword in header:
                 del header[keyword]
-        elif keyword == "HISTORY" or header.get(keyword) != value:
+        elif keyword in ("HISTORY", "COMMENT") or not _holds(header, keyword, value):
             header[keyword] = value
+
+
+def _holds(header: fits.Header, keyword: str, value: Any) -> bool:
+    try:
+        old = header.get(keyword)
+    except fits.FitsError:  # a damaged card, which the new value mends
+        return False
+    return bool(old == value and isinstance(old, bool) == isinstance(value, bool))
 
 
 class Sheet:
@@ -66,7 +77,7 @@ class Sheet:
     A sheet never changes: an edit gives a new one, or the same one if it makes no difference.
     """
 
-    def __init__(self, file: fits.File, index: int, declaration: Any = None, fallback: Keywords = {}) -> None:
+    def __init__(self, file: fits.File, index: int, declaration: Any = None, fallback: Keywords = _NONE) -> None:
         self.hdu = file[index]
         self.header, self.name = self.hdu.header, self.hdu.name.upper()
         self.declaration, self.fallback, self._file = declaration, fallback, file
@@ -77,6 +88,18 @@ class Sheet:
         if checksum:
             fits.Checksum.reserve(header)
         return cls(assemble(header, rows.tobytes()), -1, type(made))
+
+    @classmethod
+    def copied(cls, hdu: fits.HDU, checksum: bool) -> Sheet:
+        """An extension of another file, in memory."""
+        buffer = io.BytesIO()
+        with fits.Writer(buffer, checksum=checksum) as writer:
+            writer.copy(hdu)
+        return cls(fits.open(buffer.getvalue()), -1)
+
+    def declared(self, declaration: Any, fallback: Keywords) -> Sheet:
+        """The same HDU under another declaration, or with other values for the keywords that it lacks."""
+        return Sheet(self._file, self.hdu.index, declaration, {**self.fallback, **fallback})
 
     @property
     def checksummed(self) -> bool:
@@ -109,17 +132,14 @@ class Sheet:
     def table(self) -> Any:
         return self.declaration.read(self.hdu, self.fallback)
 
-    def data(self) -> bytes:
+    def data(self, padding: bool = False) -> bytes:
         """The rows, and the heap if there is one."""
-        return self._file.read_bytes(self.hdu.data_offset, self.hdu.data_size)
+        size = self.hdu.data_size
+        return self._file.read_bytes(self.hdu.data_offset, padded(size) if padding else size)
 
     def remade(self, header: fits.Header, data: bytes) -> Sheet:
         self.hdu.verify()  # or a new checksum would vouch for damaged data
         return Sheet(assemble(header, data), -1, self.declaration, self.fallback)
-
-    def assuming(self, fallback: Keywords) -> Sheet:
-        """The same HDU, with other values for keywords that it lacks."""
-        return Sheet(self._file, self.hdu.index, self.declaration, {**self.fallback, **fallback})
 
     def stating(self, keywords: Keywords) -> Sheet:
         """With new values for those of these keywords that it has."""
@@ -137,7 +157,7 @@ class Sheet:
         set_changed(header, {"NAXIS1": rows.dtype.itemsize, "NAXIS2": len(rows), "THEAP": start})
         return self.remade(header, rows.tobytes() + heap)
 
-    def edited(self, keywords: Keywords = {}, columns: Mapping[str, Any] = {}, codes: Mapping[str, str] = {}) -> Sheet:
+    def edited(self, keywords: Keywords = _NONE, columns: Keywords = _NONE, codes: Keywords = _NONE) -> Sheet:
         """With new keywords, and new values for columns, by field. None removes either; `codes` changes types."""
         header = self.header.copy()
         set_changed(header, keywords)

@@ -43,7 +43,7 @@ def write_standard(dataset: Dataset, path: Path, *, overwrite: bool = False, pro
     for _, alike in itertools.groupby(blocks, lambda block: (block.weight_type, block.vis_scale, block.unit)):
         group = list(alike)
         items.append((UvLayout(_new_uv(plan, group, sum(isinstance(item, tuple) for item in items) + 1)), group))
-    left_behind = getattr(dataset, "left_behind", list)()
+    left_behind: list[str] = getattr(dataset, "left_behind", list)()
     notes = sorted(
         dict.fromkeys([*plan.notes, *left_behind, *_remaining(plan)]), key=lambda note: note.startswith(REMAINS)
     )
@@ -107,7 +107,9 @@ def _mended_uv(plan: StandardTables, block: UvTable) -> Sheet:
         "added WEIGHT, all 1": not by_channel and "weight" not in stored,
     }
     if any(causes.values()):
-        sky = {name: block.matrix.axes[name]._replace(name=name) for name in ("RA", "DEC") if name in block.matrix.axes}
+        sky: dict[str, tables.Axis] = {
+            name: block.matrix.axes[name]._replace(name=name) for name in ("RA", "DEC") if name in block.matrix.axes
+        }
         sheet = with_matrix(sheet, [sky.get(axis.name, axis) for axis in axes], weights, "E")
         notes += [f"UV_DATA: {cause}" for cause, applies in causes.items() if applies]
 
@@ -119,10 +121,8 @@ def _mended_uv(plan: StandardTables, block: UvTable) -> Sheet:
         notes.append(f"UV_DATA: added WEIGHTYP = {block.weight_type!r}")
     if block._antenna_bits != 8:
         notes.append("UV_DATA: BASELINE is now 256 ant1 + ant2")
-    if plan.dataset.meridian_frame:  # the dialect's own names and revision
-        specs, numbers = sheet.binding.specs, sheet.binding.found
-        keywords |= {f"TTYPE{numbers[field] + 1}": specs[field].name for field in ("uu", "vv", "ww", "source_id")}
-        keywords["TABREV"] = 2
+    if plan.dataset.meridian_frame:  # the dialect's own name and revision
+        keywords |= {f"TTYPE{sheet.binding.found['source_id'] + 1}": "SOURCE_ID", "TABREV": 2}
     return _axes_last(sheet.edited(keywords).stating(plan.common_keywords(sheet)), notes)
 
 
@@ -154,10 +154,13 @@ def _new_uv(plan: StandardTables, blocks: Sequence[Block], number: int) -> Sheet
             in_order &= bool(times[0] >= latest and (np.diff(times) >= 0).all())
             wide |= not np.array_equal(uvw, uvw.astype(np.float32), equal_nan=True)
             latest, timed = times[-1], timed or not np.isnan(lengths).all()
+    columns = no_rows(*["array"] * (len(plan.geometries) > 1))
+    if not timed:
+        del columns["inttim"]
     table = tables.UvData(
         **plan.shared,
         **{field: getattr(primary, field) for field in ("telescop", "observer", "date_obs")},
-        **no_rows(*["array"] * (len(plan.geometries) > 1)) | ({} if timed else {"inttim": None}),
+        **columns,
         extver=number,
         arrnam=geometry.arrnam,
         rdate=geometry.rdate,

@@ -16,7 +16,6 @@ from .._read import _physical
 from .._read._dataset import Dataset
 from .._read._fits_dataset import FitsDataset
 from .._stokes import CODES, feeds, regular_axis
-from .._types import Values
 from .._write._headers import orientation_keywords
 from ..schema._binding import column_specs
 from ..sky._time import format_date, parse_date
@@ -39,7 +38,7 @@ class StandardTables:
     baselines, and `turned` names the bands to reverse and conjugate.
     """
 
-    def __init__(self, dataset: Dataset) -> None:
+    def __init__(self, dataset: Dataset, renumber: bool = True) -> None:
         self.dataset, self.notes = dataset, list[str]()
         self.products = np.argsort([abs(CODES[label]) for label in dataset.stokes])
         self.stokes = regular_axis([dataset.stokes[index] for index in self.products])
@@ -48,7 +47,7 @@ class StandardTables:
         self.shared |= {"ref_freq": dataset.ref_freq, "chan_bw": dataset.chan_bw, "ref_pixl": dataset.ref_pixl}
         self.shared["stk_1"] = CODES[self.stokes[0]]
         self.geometries = dataset.tables(tables.ArrayGeometry) or [_physical.geometry(dataset, 1)]
-        self.antennas, self.turned = self._antenna_numbers(), _bands.baseband_ordered(dataset)
+        self.antennas, self.turned = self._antenna_numbers() if renumber else {}, _bands.baseband_ordered(dataset)
         primary, *sheets = self._from_fits(dataset) if isinstance(dataset, FitsDataset) else self._from_tables()
         if not any(sheet.name == "ANTENNA" for sheet in sheets):
             sheets.insert(0, Sheet.of(self._feeds(), primary.checksummed))
@@ -72,7 +71,7 @@ class StandardTables:
         primary, *sheets = sheets_of(dataset)
         made = implied_sheets(dataset)
         self.notes += [f"added the {sheet.name} table that the axes implied" for sheet in made]
-        sheets = [Sheet(dataset.file, sheet.hdu.index, known.get(sheet.name), sheet.fallback) for sheet in sheets]
+        sheets = [sheet.declared(known.get(sheet.name), {}) for sheet in sheets]
         return [primary, *made, *(sheet if sheet.name == "UV_DATA" else self._conforming(sheet) for sheet in sheets)]
 
     def _conforming(self, sheet: Sheet) -> Sheet:
@@ -103,7 +102,7 @@ class StandardTables:
         return [Sheet(assemble(header, b""), 0), *(self._encoded(table, False) for table in found)]
 
     def _encoded(self, table: tables.IdiTable, checksum: bool) -> Sheet:
-        names = {}
+        names: dict[str, Any] = {}
         for field, spec in column_specs(table).items():
             if spec.code == "A" and getattr(table, field) is not None:
                 texts = np.atleast_1d(getattr(table, field)).tolist()
@@ -161,7 +160,7 @@ class StandardTables:
             self.notes.append(f"FXCORVER {version!a} is now {number[0] if number else 'gone'}: CASA needs a number")
         if header["NAXIS"] and not sheet.hdu.data_size:
             self.notes.append("restored the FITS-IDI signature in the primary header")
-            sheet = sheet.remade(fits.primary_header(header, groups=True), b"")
+            sheet = sheet.remade(fits.primary_header(header.cards, groups=True), b"")
         return sheet.edited(changes)
 
     def _upper_sidebands(self, sheet: Sheet) -> Sheet:
@@ -207,7 +206,7 @@ class StandardTables:
             "WEATHER": self._weather,
             "BANDPASS": self._bandpass,
         }.get(sheet.name)
-        sheet = mend(sheet) if mend else sheet  # type: ignore[no-untyped-call]
+        sheet = mend(sheet) if mend else sheet
         if self.turned or self.stokes != self.dataset.stokes:
             sheet = cut_axes(sheet, np.arange(self.dataset.shape[0]), self.products)
         if self.turned and sheet.name == "FLAG":

@@ -53,7 +53,7 @@ def with_matrix(sheet: Sheet, axes: Sequence[tables.Axis], weights: int, code: s
     sheet = sheet.edited(
         keywords | {key: value for key, value in stated.items() if key in sheet.header}, columns, codes
     )
-    sheet = sheet.assuming(matrix.keywords())
+    sheet = sheet.declared(tables.UvData, matrix.keywords())
     number = sheet.binding.found["flux"] + 1
     marks = {keyword: None for keyword in sheet.header if keyword.startswith("TMATX")}
     shape = "(" + ",".join(str(axis.length) for axis in axes) + ")"

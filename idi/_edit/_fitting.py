@@ -1,0 +1,128 @@
+"""Whether files fit together, and the numbers that their antennas, setups and sources get in the joined one."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import tables
+from .._observation import Source
+from .._read import _physical
+from .._read._fits_dataset import VLBA_CORRELATORS, FitsDataset
+from .._types import Path, Values
+from ._bands import reference_frequency
+from ._files import blaming
+from ._matching import Station, completed, distance, matches, separation, stations, tunings
+from ._rows import slices
+from ._survey import Survey
+
+_SAME_PLACE = 0.01  # metres
+_SAME_DIRECTION = 1e-5  # arcseconds, which is below what the longest baselines resolve
+_SAME_TUNING = 1e-3  # of a channel
+
+
+class Input:
+    def __init__(self, path: Path, dataset: FitsDataset) -> None:
+        self.path, self.dataset, self.survey = os.fspath(path), dataset, Survey()
+        self.numbering: dict[str, dict[int, int]] = {}
+        self.geometries = dataset.tables(tables.ArrayGeometry) or [_physical.geometry(dataset, 1)]
+        for block in dataset.blocks:
+            block.hdu.verify()  # or a new checksum would vouch for damaged data
+            for rows in slices(block):
+                self.survey.add(block, rows)
+
+    def traits(self) -> list[dict[str, Any]]:
+        """What one table of visibilities can have only one of."""
+        dataset, lead = self.dataset, reference_frequency(self.dataset)
+        whole = {
+            "format": dataset.format,
+            "number of bands": dataset.shape[0],
+            "number of channels": dataset.shape[1],
+            "list of Stokes products": ", ".join(dataset.stokes),
+            "correlator": dataset.correlator if dataset.correlator in VLBA_CORRELATORS else "neither VLBA nor DIFX",
+            "list of subarrays": sorted(table.extver for table in self.geometries),
+            "offset of the subarrays' FREQ": {t.extver: (t.freq or dataset.ref_freq) - lead for t in self.geometries},
+            "time system": dict.fromkeys(dataset._atomic, "IAT") or "UTC",
+        }
+        return [
+            whole
+            | {"WEIGHTYP": block.weight_type, "VIS_SCAL": block.vis_scale, "unit": block.unit}
+            | {"VISSCALE": block.binding.values["visscale"] or 1.0, "antenna bits in BASELINE": block._antenna_bits}
+            | {"list of undeclared columns": [repr(block.hdu.columns[i]) for i in block.binding.unknown_columns()]}
+            for block in dataset.blocks
+        ]
+
+
+def refusal(first: Input, second: Input, cause: str) -> ValueError:
+    return ValueError(f"{first.path} and {second.path} do not fit together: {cause}")
+
+
+def fit_together(inputs: Sequence[Input]) -> None:
+    """Fill in each one's `numbering`. The first keeps its numbers."""
+    lead, expected = inputs[0], inputs[0].traits()[0]
+    antennas: dict[int, dict[int, Station]] = {}
+    setups: dict[int, Values] = {}
+    sources: dict[int, Source] = {}
+    for own in inputs:
+        with blaming(own.path):
+            for name, value in (trait for traits in own.traits() for trait in traits.items()):
+                if value != expected[name]:
+                    raise refusal(lead, own, f"the {name} is {expected[name]} in one and {value} in the other")
+            own.numbering["antenna"] = _antennas(antennas, lead, own)
+            own.numbering["setup"] = _setups(setups, own)
+            own.numbering["source"] = _sources(sources, own)
+        if len(setups) > 1 and "LWDATYPE" in lead.dataset.file[0].header:
+            cause = "their frequencies differ, and an LWDA file has one setup; `idi convert` them first"
+            raise refusal(lead, own, cause)
+
+
+def _antennas(known: dict[int, dict[int, Station]], lead: Input, own: Input) -> dict[int, int]:
+    """An antenna is known by its name. A new one keeps its number if that is free."""
+    numbers: dict[int, int] = {}
+    for geometry in own.geometries:
+        before, here = known.setdefault(geometry.extver, {}), stations(own.dataset, geometry)
+        found = matches(before, here, lambda station: station.name)
+        if before and not found and geometry.arrnam != lead.geometries[0].arrnam:
+            raise refusal(
+                lead, own, f"the arrays {lead.geometries[0].arrnam!a} and {geometry.arrnam!a} share no antenna"
+            )
+        for old, new in found.items():
+            if (apart := distance(before[new], here[old])) > _SAME_PLACE:
+                raise refusal(lead, own, f"antenna {here[old].name!a} stands {apart:.3f} m apart in them")
+        highest = (1 << own.dataset.blocks[0]._antenna_bits) - 1
+        free = (n for n in range(1, highest + 1) if n not in before and (n not in here or n in found))
+        for old in [old for old in here if old not in found]:
+            if (new := next(free, 0) if old in before else old) == 0:
+                raise refusal(lead, own, f"they have more than {highest} antennas between them")
+            numbers[old] = new
+        numbers |= found
+        if len(own.geometries) > 1 and any(old != new for old, new in numbers.items()):
+            raise refusal(lead, own, "they have subarrays, and number the antennas differently")
+        before |= {numbers[old]: station for old, station in here.items() if old not in found}
+    return numbers
+
+
+def _extended(known: dict[int, Any], here: dict[int, Any], found: dict[int, int]) -> dict[int, int]:
+    numbers = completed(found, known, here) if known else {number: number for number in here}
+    known |= {numbers[old]: item for old, item in here.items() if old not in found}
+    return numbers
+
+
+def _setups(known: dict[int, Values], own: Input) -> dict[int, int]:
+    def same(first: Values, second: Values) -> bool:
+        channel = abs(first[1] - first[0]) / own.dataset.shape[1]
+        return bool(np.all(abs(first - second) <= _SAME_TUNING * channel))
+
+    here = tunings(own.dataset)
+    return _extended(known, here, matches(known, here, lambda _: None, same))
+
+
+def _sources(known: dict[int, Source], own: Input) -> dict[int, int]:
+    def key(source: Source) -> Any:
+        return source.name, source.qualifier, source.freq_offset, source.proper_motion
+
+    here = _physical.sources(own.dataset)
+    return _extended(known, here, matches(known, here, key, lambda *both: separation(*both) <= _SAME_DIRECTION))

@@ -1,0 +1,124 @@
+"""The visibilities of several files as one table."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._read._dataset import Block
+from .._read._uv_table import UvTable
+from .._stokes import exchanged
+from .._types import Values
+from .._write._integrations import rows_by_subarray
+from ..sky._time import format_time
+from ._files import Meter
+from ._fitting import Input, refusal
+from ._numbers import changes_any, mapped
+from ._rows import Timeline, batches, run_starts, scattered
+from ._sheet import Sheet
+from ._uv_layout import NUMBERED, UVW, UvLayout, empty_sheet, with_matrix, with_scalars
+
+SAME_TIME = 1000  # ns
+
+
+class JoinedRows:
+    def __init__(self, inputs: list[Input]) -> None:
+        self._inputs = inputs
+        self._owners: dict[Block, Input] = {block: own for own in inputs for block in own.dataset.blocks}
+        self._blocks = [block for own in inputs for block in own.dataset.blocks]
+        self._timeline = Timeline(self._blocks)
+        self._refuse_repeats()
+        self.layout = UvLayout(self._header(), self._blocks[0]._antenna_bits)
+
+    def _refuse_repeats(self) -> None:
+        line = self._timeline
+        owners = np.array([self._inputs.index(own) for own in self._owners.values()])
+        moment = np.cumsum(np.diff(line.time, prepend=line.time[:1]) > SAME_TIME)
+        shared = moment[1:][(np.diff(moment) == 0) & (np.diff(owners[line.block]) != 0)]
+        runs = np.flatnonzero(np.isin(moment, shared))
+        starts = run_starts(moment[runs])
+        for batch in batches(np.add.reduceat(line.length[runs], starts)) if len(runs) else ():
+            some = runs[starts[batch.start] : np.append(starts, len(runs))[batch.stop]]
+            blocks, rows = line.rows(some)
+            ant1, ant2, setup, subarray = line.parameters(("ant1", "ant2", "setup", "subarray"), blocks, rows)
+            for number, own in enumerate(self._inputs):
+                mine = owners[blocks] == number
+                for values, role in ((ant1, "antenna"), (ant2, "antenna"), (setup, "setup")):
+                    values[mine] = mapped(values[mine], own.numbering[role])
+            keys = np.stack(
+                [np.repeat(moment[some], line.length[some]), subarray, setup, *np.sort([ant1, ant2], axis=0)]
+            )
+            order = np.lexsort(keys[::-1])
+            files = owners[blocks[order]]
+            if len(twice := np.flatnonzero(~np.diff(keys[:, order]).any(axis=0) & (np.diff(files) != 0))):
+                when = format_time(int(np.repeat(line.time[some], line.length[some])[order[twice[0]]]))
+                cause = "both have baseline {}-{} at {}".format(*keys[3:, order[twice[0]]], when)
+                remedy = "`idi extract --start` cuts off an overlap"
+                raise refusal(self._inputs[files[twice[0]]], self._inputs[files[twice[0] + 1]], f"{cause}; {remedy}")
+
+    def _header(self) -> Sheet:
+        """The first table's, widened until every file's rows fit."""
+        blocks, first = self._blocks, self._blocks[0]
+        sheet, codes = empty_sheet(first), {}
+        for field in (*UVW, "inttim", "date", "time", "baseline", "filter", "gateid", *NUMBERED.values()):
+            kinds = {_code(block, field) for block in blocks}
+            if len(kinds) > 1 or (kinds != {"J"} and field in ("source_id", "freqid") and len(self._inputs) > 1):
+                codes[field] = "D" if "D" in kinds else "E" if "E" in kinds else "J"
+        sheet = with_scalars(sheet, codes)
+        if len({(block.weight_shape, _code(block, "flux"), _code(block, "weight")) for block in blocks}) > 1:
+            cell = np.max([block.weight_shape for block in blocks], axis=0)
+            inside = bool(cell[1] > 1 and first.weight_shape[1] == 1) or first.matrix.parts == 3
+            axes = [a._replace(length=2 + inside) if n == "COMPLEX" else a for n, a in first.matrix.axes.items()]
+            wide = any(_code(block, field) not in ("", "E") for block in blocks for field in ("flux", "weight"))
+            weights = math.prod(first.matrix.shape) // (1 if cell[1] > 1 else first.matrix.shape[1])
+            sheet = with_matrix(sheet, axes, 0 if inside else weights, "D" if wide else "E")
+        line, inputs = self._timeline, [own for own in self._inputs if own.survey.rows]
+        renumbered = any(changes_any(own.numbering["antenna"]) for own in inputs)
+        mixed = ((np.diff(line.time) <= SAME_TIME) & (np.diff(line.block) != 0)).any()
+        by_baseline = all(block.binding.values["sort"] == "TB" for block in blocks) and not (renumbered or mixed)
+        alike = all(own.survey.baselines == inputs[0].survey.baselines for own in inputs) and not renumbered
+        alike &= all(rows_by_subarray(block.hdu.header) == rows_by_subarray(first.hdu.header) for block in blocks)
+        return sheet.edited({"SORT": "TB" if by_baseline else "T*", **({} if alike else {"INTROWS": None})})
+
+    def pieces(self, meter: Meter) -> Iterator[Values]:
+        layout, line = self.layout, self._timeline
+        for batch in batches(line.length):
+            blocks, rows = line.rows(batch)
+            for at in range(0, len(rows), layout.piece):
+                out = np.zeros(len(rows[at : at + layout.piece]), layout.dtype)
+                for block, own, places in scattered(self._blocks, blocks[at:][: len(out)], rows[at:][: len(out)]):
+                    out[places] = self._piece(block, own)
+                yield out
+                meter.advance(len(out))
+
+    def _piece(self, block: Block, rows: Values) -> Values:
+        layout, own = self.layout, self._owners[block]
+        numbering = {role: numbers for role, numbers in own.numbering.items() if changes_any(numbers)}
+        out = layout.rows(block, rows)
+        layout.renumber(out, block, rows, numbering)
+        if "antenna" in numbering:
+            old = block.parameters(("ant1", "ant2"), rows)
+            ant1, ant2 = (mapped(antennas, numbering["antenna"]) for antennas in old)
+            flip = (ant1 > ant2) & (old[0] < old[1])
+            if flip.any() and all(label[::-1] in own.dataset.stokes for label in own.dataset.stokes):
+                out[flip] = _reversed(layout, out[flip], ant1[flip], ant2[flip], exchanged(own.dataset.stokes))
+        return out
+
+
+def _code(block: UvTable, field: str) -> str:
+    return block.hdu.columns[block.binding.found[field]].code if field in block.binding.found else ""
+
+
+def _reversed(layout: UvLayout, out: Values, ant1: Values, ant2: Values, products: list[int]) -> Values:
+    """The same measurements with the antennas exchanged, so that the lower number comes first again."""
+    layout.put_baselines(out, ant2, ant1)
+    for field in UVW:
+        layout.put(out, field, -layout.get(out, field))
+    pairs, weights = layout.cells(out)
+    pairs[...] = pairs[:, :, :, products]
+    pairs[..., 1] = -pairs[..., 1]
+    if weights is not None and weights.shape[3] > 1:
+        weights[...] = weights[..., products]
+    return out

@@ -1,0 +1,131 @@
+"""A choice of bands, channels and products, and what it does to the tables."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .. import tables
+from .._read._dataset import Cut, Dataset
+from .._read._matrix import Matrix
+from .._stokes import CODES, regular_axis
+from .._types import Values
+from . import _bands
+from ._cutting import cut_axes
+from ._sheet import Sheet
+
+
+class Spectrum:
+    """`width` neighbouring channels of the cut become one. `setups` are those that stay, the first of them as 1."""
+
+    def __init__(self, dataset: Dataset, cut: Cut, width: int, setups: Values) -> None:
+        self._dataset, self._width = dataset, width
+        self.bands, self.channels, self.products = (np.arange(n)[p] for n, p in zip(dataset.shape, cut, strict=True))
+        steps = set(np.diff(self.channels).tolist()) or {1}
+        if len(steps) > 1 or min(steps) < 1:
+            raise ValueError("FITS-IDI needs channels that rise in even steps; give them as a range")
+        if len(self.channels) % width:
+            cause = f"{len(self.channels)} channels do not divide into groups of {width}"
+            raise ValueError(f"{cause}; select a multiple of {width} channels")
+        self._new_stokes = not np.array_equal(self.products, np.arange(dataset.shape[2]))
+        if self._new_stokes:
+            self.products = np.array(sorted(self.products, key=lambda index: abs(CODES[dataset.stokes[index]])))
+            regular_axis([dataset.stokes[index] for index in self.products])
+        self.cut: Cut = (cut[0], cut[1], self.products if self._new_stokes else slice(None))
+        self.shape = len(self.bands), len(self.channels) // width, len(self.products)
+        self._factor = min(steps) * width
+        self._new_channels = width > 1 or len(self.channels) != dataset.shape[1]
+        self._new_bands = not np.array_equal(self.bands, np.arange(dataset.shape[0]))
+        self.changed = self._new_channels or self._new_bands or self._new_stokes
+        self.shared: dict[str, Any] = dict(zip(("NO_BAND", "NO_CHAN", "NO_STKD"), self.shape, strict=True))
+        if self._new_stokes:
+            self.shared["STK_1"] = CODES[dataset.stokes[self.products[0]]]
+        self._retune(setups)
+
+    def _retune(self, setups: Values) -> None:
+        """The first band of the first setup has no offset, so the reference frequency follows it."""
+        dataset, table = self._dataset, self._dataset.tables(tables.Frequency)[0]
+        self._setups, rows = np.unique(table.freqid, return_index=True)
+        first, step = (values[:, self.bands] for values in _bands.setup_steps(dataset, self._setups))
+        self._before = table.bandfreq[rows][:, self.bands]
+        self._after, self._shift = self._before, 0.0
+        if self._new_channels:
+            first, step = first + step * self.channels[: self._width].mean(), step * self._factor
+            self._after = _bands.band_offsets(dataset, first, step, table.sideband[rows][:, self.bands], self.shape[1])
+        # The VLBA's rule gives a lower sideband a falling step, but CH_WIDTH keeps its sign.
+        self._widths = np.copysign(step, table.ch_width[rows][:, self.bands])
+        lead = int(np.searchsorted(self._setups, setups[0]))
+        if self._new_channels or self._new_bands or lead:
+            self._shift = float(self._after[lead, 0])
+            self.shared |= {"REF_FREQ": dataset.ref_freq + self._shift, "CHAN_BW": float(self._widths[lead, 0])}
+
+    def axes(self, old: tuple[tables.Axis, ...], weights_inside: bool) -> list[tables.Axis]:
+        """The matrix axes of the result, in their old order."""
+        changes: dict[str, dict[str, Any]] = {"COMPLEX": {"length": 2 + weights_inside}}
+        changes |= {name: {"length": n} for name, n in zip(("BAND", "FREQ", "STOKES"), self.shape, strict=True)}
+        if "REF_FREQ" in self.shared:
+            changes["FREQ"] |= {"value": self.shared["REF_FREQ"], "step": self.shared["CHAN_BW"]}
+            changes["FREQ"]["pixel"] = self._dataset.ref_pixl
+        if code := self.shared.get("STK_1"):
+            changes["STOKES"] |= {"value": float(code), "step": float(np.sign(code)), "pixel": 1.0}
+        names = Matrix(old).axes
+        return [axis._replace(**changes.get(name, {})) for name, axis in zip(names, old, strict=True)]
+
+    def applied(self, sheet: Sheet) -> Sheet:
+        """Call it before the setups are renumbered."""
+        if self.changed:
+            sheet = cut_axes(sheet, self.bands, self.products)
+        if sheet.name == "ARRAY_GEOMETRY" and self._shift and (freq := sheet.table().freq):
+            sheet = sheet.edited({"FREQ": freq + self._shift})
+        elif sheet.name == "FREQUENCY":
+            sheet = self._frequency(sheet)
+        elif sheet.name == "FLAG" and self.changed:
+            sheet = self._flags(sheet)
+        elif sheet.name == "BANDPASS" and (self._new_channels or self._shift):
+            sheet = self._bandpass(sheet)
+        return sheet.stating(self.shared)
+
+    def _frequency(self, sheet: Sheet) -> Sheet:
+        rows = np.searchsorted(self._setups, sheet["freqid"])
+        columns = {"bandfreq": self._after[rows] - self._shift}
+        if self._new_channels:
+            columns["ch_width"] = self._widths[rows]
+            if sheet.has("total_bandwidth"):
+                columns["total_bandwidth"] = abs(self._widths[rows]) * self.shape[1]
+        return sheet.edited({}, columns)
+
+    def _flags(self, sheet: Sheet) -> Sheet:
+        """Without the rows that no longer flag anything. Averaging has no use for it."""
+        first, last = sheet["chans"].T
+        low = np.searchsorted(self.channels, first - 1)
+        high = np.where(last > 0, np.searchsorted(self.channels, last), len(self.channels))
+        left = (low < high) & sheet["bands"].any(axis=1) & sheet["pflags"][:, : self.shape[2]].any(axis=1)
+        if sheet.has("chans") and self._new_channels:
+            everything = ((first == 0) & (last == 0))[:, None]
+            sheet = sheet.edited({}, {"chans": np.where(everything, 0, np.stack([low + 1, high], axis=1))})
+        return sheet.take(left)
+
+    def _bandpass(self, sheet: Sheet) -> Sheet:
+        """A new channel's response is the mean of those of its channels that the table knows."""
+        values, dialect = sheet.binding.values, self._dataset.meridian_frame
+        places = (self.channels - ((values["strt_chn"] or 1) - 1)).reshape(-1, self._width)
+        held = (places >= 0) & (places < values["no_bach"])
+        kept = np.flatnonzero(held.any(axis=1))
+        if not len(kept):
+            sheet, kept = sheet.take(np.zeros(0, int)), np.zeros(1, int)
+        columns: dict[str, Any] = {}
+        for field in filter(sheet.has, ("breal_1", "bimag_1", "breal_2", "bimag_2")):
+            cells = sheet[field].take(places[kept], axis=2, mode="clip")
+            known = held[kept] & np.isfinite(cells)
+            with np.errstate(all="ignore"):
+                columns[field] = np.where(known, cells, 0).sum(axis=3, dtype=float) / known.sum(axis=3)
+        if sheet.has("bandwidth"):  # LWDA and LSL give the whole band's width, and an offset
+            width = abs(self.shared["CHAN_BW"]) * (self.shape[1] if dialect else 1)
+            columns["bandwidth"] = np.full(len(sheet), width)
+        if sheet.has("band_freq") and sheet.axes("band_freq"):
+            rows = np.searchsorted(self._setups, sheet["freqid"]).clip(max=len(self._setups) - 1)
+            moved = sheet["band_freq"] + (self._after - self._before)[rows] - self._shift * dialect
+            columns["band_freq"] = np.where((sheet["band_freq"] != 0) | dialect, moved, 0)
+        start = int(kept[0]) + 1 if kept[0] or "STRT_CHN" in sheet.header else None
+        return sheet.edited({"NO_BACH": len(kept), "STRT_CHN": start}, columns)

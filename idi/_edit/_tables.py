@@ -1,0 +1,153 @@
+"""Adding, replacing and removing a table in place."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import _casa, _formats, _state, tables
+from .._fits import fits
+from .._read._fits_dataset import FitsDataset
+from .._types import Path
+from .._warnings import CasaWarning, warn
+from ..schema import Table
+from ..tables._common import SHARED
+from ._files import Progress
+from ._join import joined
+from ._keywords import Which, find_hdus
+from ._numbers import dated_fields, redated, references
+from ._rearranging import editing, kept, new_bytes, rearrange
+from ._sheet import DEFINING, Sheet, reference_date
+
+_DEFINED_BY = {
+    "antenna": ("ARRAY_GEOMETRY", "nosta"),
+    "source": ("SOURCE", "source_id"),
+    "setup": ("FREQUENCY", "freqid"),
+}
+
+
+def add_table(path: Path, table: Table | fits.HDU, *, progress: Progress = None) -> bool:
+    """Add a table from `idi.tables`, or an HDU of another open file, in place.
+
+    Rows go into the file's table of that kind if it has one, since CASA refuses a second. The keywords that all
+    tables share are filled in. Times count from 0h on the table's `rdate`, or on the file's if it has none.
+
+    Returns False if there was no room, so that the whole file had to be written again.
+    """
+    with editing(path) as (disk, file):
+        target = _Target(file)
+        sheet = target.adapted(table)
+        same = [hdu for hdu in file if hdu.name.upper() == sheet.name]
+        if same and sheet.declaration:
+            if sheet.name in DEFINING:
+                raise ValueError(f"the file has its {sheet.name} table; replace it instead")
+            try:
+                sheet, same = joined([target.dated(target.sheet(same[-1])), sheet]), same[-1:]
+            except ValueError as error:
+                raise ValueError(f"the rows do not fit the file's table, so replace it instead: {error}") from None
+        elif same:
+            versions = [hdu.header.get("EXTVER", 1) for hdu in same]
+            sheet, same = sheet.edited({"EXTVER": 1 + max(n if type(n) is int else 1 for n in versions)}), []
+        return rearrange(disk, file, target.choices(same, sheet), progress)
+
+
+def replace_table(path: Path, table: Table | fits.HDU, *, progress: Progress = None) -> bool:
+    """As `add_table`, but it takes the place of the file's tables of that name; for ARRAY_GEOMETRY, of its subarray."""
+    with editing(path) as (disk, file):
+        target = _Target(file)
+        sheet = target.adapted(table)
+        subarray = (sheet.name, sheet.header.get("EXTVER", 1))
+        old = find_hdus(file, subarray if sheet.name == "ARRAY_GEOMETRY" else sheet.name)
+        for role, (name, field) in _DEFINED_BY.items():
+            if name == sheet.name and sheet.declaration:
+                lost = np.setdiff1d(target.sheet(old[0])[field], sheet[field])
+                if len(lost):
+                    raise ValueError(f"the new {name} table lacks {role} {lost[0]}, which the visibilities may use")
+        return rearrange(disk, file, target.choices(old, sheet), progress)
+
+
+def remove_table(path: Path, name: Which, *, progress: Progress = None) -> bool:
+    """Remove, in place, the tables of a name, or one by (name, EXTVER) or by index. Returns as `add_table` does."""
+    with editing(path) as (disk, file):
+        target, old = _Target(file), find_hdus(file, name)
+        for hdu in old:
+            if hdu.index == 0 or hdu.name.upper() in target.needed:
+                raise ValueError(f"the file cannot do without {hdu.place}")
+        return rearrange(disk, file, target.choices(old, None), progress)
+
+
+class _Target:
+    """A file that is being edited. In one that is not FITS-IDI, tables are taken as they come."""
+
+    def __init__(self, file: fits.File) -> None:
+        self._file, self._dialect = file, _formats.dialect_of(file)
+        self._known: dict[str, Any] = {}
+        self._shared: dict[str, Any] = {}
+        self.needed: tuple[str, ...] = ()
+        if "UV_DATA" in file:
+            self._dataset, self._known = FitsDataset(file, self._dialect), self._dialect.declarations()
+            rdate = reference_date(self._dataset)
+            self._shared = {**self._dataset.shared, "rdate": rdate}
+            self.needed = (*DEFINING, "UV_DATA", *(own.EXTNAME for own in self._dialect.own_tables))
+
+    def sheet(self, hdu: fits.HDU) -> Sheet:
+        return Sheet(self._file, hdu.index, self._known.get(hdu.name.upper()), self._shared)
+
+    def dated(self, sheet: Sheet) -> Sheet:
+        rdate = self._shared["rdate"]
+        return redated(sheet, rdate) if rdate and dated_fields(sheet) else sheet
+
+    def adapted(self, table: Table | fits.HDU) -> Sheet:
+        """The table as this file needs it."""
+        checksum = "CHECKSUM" in self._file[0].header
+        if isinstance(table, tables.IdiTable):
+            self._require_sizes(table.EXTNAME, {field: getattr(table, field) for field in SHARED})
+            shared = {**self._shared, "rdate": table.rdate or self._shared.get("rdate")}
+            sheet = Sheet.of(dataclasses.replace(table, **shared), checksum)
+        elif isinstance(table, Table):
+            sheet = Sheet.of(table, checksum)
+        elif isinstance(table, fits.HDU) and table.kind == "BINTABLE":
+            sheet = Sheet.copied(table, checksum)
+        else:
+            raise TypeError(f"expected a table from idi.tables or a binary table's HDU, not {table!r}")
+        if sheet.name in ("", "UV_DATA", _state.FILLER):
+            raise ValueError(f"a table named {sheet.name!r} cannot be put into a file; `idi concat` joins visibilities")
+        sheet = sheet.declared(self._known.get(sheet.name), self._shared)
+        if not sheet.declaration:
+            return sheet
+        self._require_sizes(sheet.name, {field: sheet.header.get(field.upper()) for field in SHARED})
+        if fatal := [problem.message for problem in sheet.binding.problems if problem.fatal]:
+            raise ValueError(f"this {sheet.name} table does not suit a {self._dialect.name} file: {fatal[0]}")
+        self._require_references(sheet)
+        if sheet.name == "WEATHER" and not sheet["antenna_no"].all():
+            warn(_casa.WEATHER_FOR_ALL, CasaWarning)
+        return self.dated(sheet).stating({field.upper(): self._shared[field] for field in SHARED})
+
+    def _require_sizes(self, name: str, given: dict[str, Any]) -> None:
+        for field in ("no_band", "no_chan", "no_stkd", "stk_1") if self._shared else ():
+            if given[field] not in (None, self._shared[field]):
+                raise ValueError(f"{name} has {field.upper()} = {given[field]}, but the file has {self._shared[field]}")
+
+    def _require_references(self, sheet: Sheet) -> None:
+        for role, field in references(sheet):
+            name, defining = _DEFINED_BY.get(role, (sheet.name, ""))
+            if name != sheet.name and not field.startswith("refant"):
+                known = [getattr(table, defining) for table in self._dataset.tables(self._known[name])]
+                values = sheet[field]
+                if len(unknown := np.setdiff1d(values[values > 0], np.concatenate([[0], *known]))):
+                    raise ValueError(f"the {sheet.name} table refers to {role} {unknown[0]}, which the file lacks")
+
+    def choices(self, old: Sequence[fits.HDU], sheet: Sheet | None) -> list[list[Any]]:
+        """The new table where the first old one was, or else at the end, where readers allow that."""
+        new = [new_bytes(sheet.header.to_bytes() + sheet.data(padding=True))] if sheet is not None else []
+        others = [hdu for hdu in self._file if hdu not in old]
+        at_end = [*(part for hdu in others for part in kept(hdu)), *new]
+        fixed = sheet is not None and sheet.name in self.needed
+        if not old and not fixed:
+            return [at_end]
+        index = (old[0] if old else self._file["UV_DATA"]).index
+        before, after = ([p for hdu in others if (hdu.index >= index) == late for p in kept(hdu)] for late in (0, 1))
+        return [[*before, *new, *after], *([] if fixed else [at_end])]

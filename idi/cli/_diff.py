@@ -1,0 +1,39 @@
+"""`idi diff`."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+
+from .._edit import diff
+from ._terminal import Progress, say, say_json
+
+_TOLERANCES = {
+    "rtol": "relative, for visibilities, weights and table values",
+    "atol": "absolute, for the same",
+    "seconds": "for times",
+    "metres": "for antenna positions and uvw",
+    "hertz": "for frequencies",
+    "arcsec": "for source positions",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("first", metavar="A")
+    parser.add_argument("second", metavar="B")
+    parser.add_argument("--json", action="store_true", help="print JSON")
+    tolerances, defaults = parser.add_argument_group("tolerances"), diff.__kwdefaults__ or {}
+    for name, meaning in _TOLERANCES.items():
+        text = f"{meaning} (default {defaults[name]:g})"
+        tolerances.add_argument(f"--{name}", metavar="X", type=float, default=defaults[name], help=text)
+
+
+def run(args: argparse.Namespace) -> int:
+    with Progress("comparing") as progress:
+        found = diff(args.first, args.second, progress=progress, **{name: getattr(args, name) for name in _TOLERANCES})
+    if args.json:
+        say_json({"same": not found, "differences": [dataclasses.asdict(difference) for difference in found]})
+    else:
+        for line in [str(difference) for difference in found] or ["the files hold the same"]:
+            say(line)
+    return int(bool(found))

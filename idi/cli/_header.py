@@ -1,0 +1,109 @@
+"""`idi header`."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from typing import Any
+
+from .._edit._keywords import EVERY, Which, declaration_of, find_hdus, set_keywords
+from .._fits import fits
+from ..schema._fields import KeywordSpec, specs
+from ._terminal import Progress, complain, naming, say
+
+_CARD = 80
+REWRITTEN = "there was no room in place, so the whole file was written again"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE")
+    parser.add_argument(
+        "--hdu",
+        metavar="WHICH",
+        type=hdu_key,
+        help="a number from 0, NAME, NAME,EXTVER, or all; by default all are shown, and the primary header is changed",
+    )
+    parser.add_argument(
+        "--set",
+        metavar="KEY=VALUE",
+        action="append",
+        default=[],
+        help="change or add a keyword, in place; quote the value as in KEY=\"'12'\" to make it text",
+    )
+    parser.add_argument("--remove", metavar="KEY", action="append", default=[], help="remove a keyword, in place")
+
+
+def hdu_key(text: str) -> Which:
+    if match := re.fullmatch(r"(.+),\s*([0-9]+)", text):
+        return match[1].strip(), int(match[2])
+    return int(text) if re.fullmatch(r"[0-9]+", text) else text
+
+
+def run(args: argparse.Namespace) -> int:
+    with naming(args.file):
+        if args.set or args.remove:
+            _change(args)
+        else:
+            _show(args.file, EVERY if args.hdu is None else args.hdu)
+    return 0
+
+
+def _show(path: str, which: Which) -> None:
+    with fits.open(path, strict=False) as file:
+        for number, hdu in enumerate(find_hdus(file, which)):
+            if number:
+                say()
+            say(f"# {hdu.place}")
+            text = "".join(card.image for card in hdu.header.cards).rstrip()
+            for at in range(0, len(text), _CARD):
+                say(text[at : at + _CARD].rstrip())
+        if file.fault:  # after the headers that could be read, which help most when a file is damaged
+            raise file.fault
+
+
+def _change(args: argparse.Namespace) -> None:
+    which, keywords = args.hdu or 0, dict[str, Any]()
+    with fits.open(args.file, strict=False) as file:
+        for text in args.set:
+            keyword, equals, value = (part.strip() for part in text.partition("="))
+            if not equals or not keyword:
+                raise ValueError(f"--set takes KEY=VALUE, not {text!r}")
+            keyword = keyword.upper()
+            if keyword in keywords or keyword in map(str.upper, args.remove):
+                raise ValueError(f"{keyword} is given twice")
+            keywords[keyword] = _value(keyword, value, _kind(file, find_hdus(file, which), keyword))
+    with Progress(args.file) as progress:
+        in_place = set_keywords(args.file, keywords | dict.fromkeys(args.remove), hdu=which, progress=progress)
+    if not in_place:
+        complain(REWRITTEN)
+
+
+def _kind(file: fits.File, hdus: list[fits.HDU], keyword: str) -> type | None:
+    """The keyword's declared type, or else the type that it has now."""
+    for hdu in hdus:
+        declaration = declaration_of(file, hdu)
+        for spec in specs(declaration).values() if declaration else ():
+            if isinstance(spec, KeywordSpec) and spec.name == keyword:
+                return spec.type
+    try:
+        return next((type(hdu.header[keyword]) for hdu in hdus if keyword in hdu.header), None)
+    except fits.FitsError:
+        return None
+
+
+def _value(keyword: str, text: str, kind: type | None) -> Any:
+    if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"":
+        return text[1:-1]
+    if kind is str or keyword in ("HISTORY", "COMMENT"):
+        return text
+    if text in ("T", "F") or (kind is bool and text.upper() in ("T", "F", "TRUE", "FALSE")):
+        return text.upper().startswith("T")
+    if re.fullmatch(r"[+-]?[0-9]+", text):
+        return float(text) if kind is float else int(text)
+    if re.fullmatch(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([EeDd][+-]?[0-9]+)?", text):
+        return float(text.upper().replace("D", "E"))
+    if kind in (int, float, bool):
+        raise ValueError(
+            f"{keyword} takes {'T or F' if kind is bool else 'a number'}, not {text!r}; quotes make it text"
+        )
+    return text

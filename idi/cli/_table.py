@@ -1,0 +1,66 @@
+"""`idi table`."""
+
+from __future__ import annotations
+
+import argparse
+
+from .._edit import add_table, remove_table, replace_table
+from .._edit._keywords import Which, find_hdus
+from .._edit._sheet import Sheet
+from .._fits import fits
+from ._header import REWRITTEN, hdu_key
+from ._terminal import Progress, complain, naming, say, size_text
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", metavar="FILE", help="the file to change in place; with no option, its tables are listed"
+    )
+    actions = parser.add_mutually_exclusive_group()
+    for name, meaning in (
+        ("add", "add this table of OTHER; rows go into FILE's table of that kind if it has one"),
+        ("replace", "put this table of OTHER in the place of FILE's"),
+        ("remove", "remove this table"),
+    ):
+        actions.add_argument(f"--{name}", metavar="NAME", type=hdu_key, help=meaning)
+    parser.add_argument("--from", dest="other", metavar="OTHER", help="the FITS file that holds the new table")
+    parser.epilog = "NAME is an EXTNAME such as FLAG, or NAME,EXTVER, or an HDU's number."
+
+
+def run(args: argparse.Namespace) -> int:
+    wanted = args.replace if args.add is None else args.add
+    if (wanted is None) != (args.other is None):
+        raise ValueError("--from OTHER goes with --add or --replace, and they with it")
+    if wanted is None and args.remove is None:
+        _list(args.file)
+        return 0
+    with Progress(args.file) as progress:
+        if wanted is None:
+            with naming(args.file):
+                in_place = remove_table(args.file, args.remove, progress=progress)
+        else:
+            with naming(args.other):
+                table = _one_table(args.other, wanted)
+            with naming(args.file):
+                in_place = (replace_table if args.add is None else add_table)(args.file, table, progress=progress)
+    if not in_place:
+        complain(REWRITTEN)
+    return 0
+
+
+def _one_table(path: str, which: Which) -> fits.HDU:
+    with fits.open(path) as other:
+        first, *more = find_hdus(other, which)
+        if more:
+            raise ValueError(f"{path} has {len(more) + 1} such tables; give one's number, such as {first.index}")
+        if first.kind != "BINTABLE" or first.name.upper() == "UV_DATA":
+            raise ValueError(f"{first.place} of {path} is not a table that can be put into another file")
+        first.verify()
+        return Sheet.copied(first, checksum=False).hdu
+
+
+def _list(path: str) -> None:
+    with naming(path), fits.open(path) as file:
+        for hdu in list(file)[1:]:
+            rows = f"{hdu.header['NAXIS2']} rows" if hdu.kind == "BINTABLE" else hdu.kind.lower()
+            say(f"{hdu.index:3} {hdu.name:24} {rows:>15} {size_text(hdu.data_size):>12}")
