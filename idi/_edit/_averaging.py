@@ -17,7 +17,7 @@ from .._read._view import View
 from .._types import Values
 from ..sky._time import DAY, SECOND
 from ._files import PIECE_BYTES, Meter
-from ._rows import run_starts, scattered
+from ._rows import gathered, run_starts, scattered
 from ._survey import selected
 from ._uv_layout import UVW, UvLayout
 
@@ -117,9 +117,7 @@ class Averager:
 
     def _terms(self, rows: Values, corrector: object) -> list[Values]:
         """What is summed over a group: weighted data, weights, then (1, integration time, its share, u, v, w)."""
-        requests = list(scattered([self._block], np.zeros(len(rows), int), rows))
-        piece = self._view._gather([(block, own) for block, own, _ in requests], corrector)
-        back = np.argsort(np.concatenate([places for _, _, places in requests]))
+        piece = gathered(self._view, [self._block], np.zeros(len(rows), int), rows, corrector)
         kind, lengths = self._block.weight_type, piece.int_time
         # A correlator's weight is the valid share of an integration, and has multiplied the data already.
         share = np.where((lengths > 0) & (lengths < np.inf) & (kind != "NORMAL"), lengths, 1.0)
@@ -130,7 +128,7 @@ class Averager:
             data = np.where(good, piece.data, 0) * factor
         binned = (*data.shape[:2], -1, self._channels, data.shape[3])
         scalars = np.column_stack([np.ones(len(rows)), lengths, share, piece.uvw])
-        return [data.reshape(binned).sum(axis=3)[back], weights.reshape(binned).sum(axis=3)[back], scalars[back]]
+        return [data.reshape(binned).sum(axis=3), weights.reshape(binned).sum(axis=3), scalars]
 
     def _rows(self, layout: UvLayout, groups: Groups, which: slice, sums: list[Values]) -> Values:
         data, weights, scalars = sums

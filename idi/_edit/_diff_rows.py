@@ -16,7 +16,7 @@ from ._differences import Report
 from ._files import PIECE_BYTES, Meter, Progress, blaming
 from ._matching import stations
 from ._numbers import mapped
-from ._rows import Timeline, batches, run_starts, scattered
+from ._rows import Timeline, batches, gathered, run_starts
 from ._standard_tables import StandardTables
 
 _FLOAT32 = 2.0**-23
@@ -66,10 +66,8 @@ class Side:
         return np.vstack([keys[:, order], turn]), np.stack([blocks, rows, time])[:, order], (ant1 > ant2)[order]
 
     def read(self, places: Values, flip: Values, corrector: object) -> Visibilities:
-        requests = list(scattered(self.dataset.blocks, places[0], places[1]))
         with blaming(self.path):
-            piece = self.view._gather([(block, rows) for block, rows, _ in requests], corrector)
-        piece = piece._rows(np.argsort(np.concatenate([own for _, _, own in requests])))  # type: ignore[arg-type]
+            piece = gathered(self.view, self.dataset.blocks, places[0], places[1], corrector)
         turn_bands(piece.data[..., None].view(np.float32), piece.weights, piece.setup, self.standard.turned)
         if flip.any():
             products = exchanged(self.standard.stokes)

@@ -34,7 +34,7 @@ from ._uv_layout import NUMBERED, UvLayout, empty_sheet, with_matrix
 
 
 def extract(
-    source: Path,
+    path: Path,
     output: Path,
     *,
     average_time: float | None = None,
@@ -55,13 +55,13 @@ def extract(
         finite("average_time", average_time, 1, positive=True)
     if operator.index(average_channels) < 1:
         raise ValueError(f"average_channels must be at least 1, not {average_channels}")
-    protect([source], output)
-    with _formats.open(source) as file:
+    protect([path], output)
+    with _formats.open(path) as file:
         view, dataset = file.select(**selection), file._dataset
         given = {name for name, value in selection.items() if value is not None}
         plain = not given and average_time is None and average_channels == 1
         if plain and not (hasattr(file, "fits") and _state.state_of(file.fits[0].header)):
-            copy_file(source, output, overwrite, progress)
+            copy_file(path, output, overwrite, progress)
             return []
         as_fits(dataset)
         extraction = _Extraction(view, given, average_time, average_channels)

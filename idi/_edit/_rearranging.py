@@ -14,6 +14,7 @@ from ._files import Meter, Progress
 from ._patch import MARK, Write, patch, undo_path
 
 BLOCK = fits.BLOCK
+_FREE_BYTES = 16 << 20  # that may be moved in place, however small the file
 
 
 class Part(NamedTuple):
@@ -132,7 +133,7 @@ def rearrange(disk: Disk, file: fits.File, choices: Sequence[Sequence[Part]], pr
         if (fit := fitted(parts, checksum)) is not None:
             moving = [(offset, part) for offset, part in _placed(fit) if part.old != offset and part.size]
             moved = sum(part.size for _, part in moving if part.old is not None)
-            if moved <= max(PIECE, size // 3):  # each byte that moves is written three times
+            if moved <= max(_FREE_BYTES, size // 3):  # each byte that moves is written three times
                 writes = _writes(disk, moving, Meter(progress, sum(part.size for _, part in moving)))
                 spans = [(offset, offset + part.size) for offset, part in moving]
                 patch(disk, spans, writes, sum(part.size for part in fit))

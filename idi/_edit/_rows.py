@@ -9,6 +9,8 @@ import numpy as np
 
 from .._read._dataset import Block
 from .._read._uv_table import UvTable
+from .._read._view import View
+from .._read._visibilities import Visibilities
 from .._types import Values
 
 _SCAN_ROWS = 1 << 15
@@ -86,3 +88,13 @@ def scattered(blocks: Sequence[Block], numbers: Values, rows: Values) -> Iterato
         block = blocks[int(numbers[places[0]])]
         yield block, rows[places], places
         block.release()
+
+
+def gathered(view: View, blocks: Sequence[Block], numbers: Values, rows: Values, corrector: object) -> Visibilities:
+    """Read rows that come in any order, and give them in that order."""
+    requests = list(scattered(blocks, numbers, rows))
+    piece = view._gather([(block, own) for block, own, _ in requests], corrector)
+    for block in {block for block, _, _ in requests}:
+        block.release()
+    order = np.concatenate([places for _, _, places in requests])
+    return piece if (np.diff(order) == 1).all() else piece._rows(np.argsort(order))  # type: ignore[arg-type]

@@ -107,9 +107,8 @@ def _mended_uv(plan: StandardTables, block: UvTable) -> Sheet:
         "added WEIGHT, all 1": not by_channel and "weight" not in stored,
     }
     if any(causes.values()):
-        sky: dict[str, tables.Axis] = {
-            name: block.matrix.axes[name]._replace(name=name) for name in ("RA", "DEC") if name in block.matrix.axes
-        }
+        named = block.matrix.axes.items()
+        sky: dict[str, tables.Axis] = {name: axis._replace(name=name) for name, axis in named if name in ("RA", "DEC")}
         sheet = with_matrix(sheet, [sky.get(axis.name, axis) for axis in axes], weights, "E")
         notes += [f"UV_DATA: {cause}" for cause, applies in causes.items() if applies]
 

@@ -13,7 +13,7 @@ import numpy as np
 from .._edit._averaging import zenith_sources
 from .._edit._files import Meter, Progress, fits_output
 from .._edit._numbers import mapped, redated, renumbered
-from .._edit._rows import Timeline, batches, run_starts, scattered
+from .._edit._rows import Timeline, batches, gathered, run_starts
 from .._edit._standard_tables import StandardTables
 from .._fits import fits
 from .._observation import Antenna, Array
@@ -83,6 +83,7 @@ class _Conversion:
         self._sources: dict[int, int] = {}  # the old number of each integration's source, to the new one
         self.notes = [note for note in standard.notes if note.startswith(("shortened", "numbered", "joined"))]
         self.notes.append("SOURCE and STARS are worked out from the times, and u, v and w are east, north and up")
+        self.notes.append("ANTENNA, OBSCODE, OBSERVER, CORRELAT and the Earth's orientation are now the format's own")
         self.notes.append("ARRAY_GEOMETRY: STABXYZ now has x in the site's meridian")
 
     def _integrations(self) -> Iterator[Visibilities]:
@@ -93,8 +94,8 @@ class _Conversion:
         corrector, starts = self._file._corrector(() if plain else "weights"), run_starts(line.time)
         sizes, edges = np.add.reduceat(line.length, starts), np.append(starts, len(line.time))
         for batch in batches(sizes, self._file._rows_in(4 << 20)):
-            requests = list(scattered(dataset.blocks, *line.rows(slice(edges[batch.start], edges[batch.stop]))))
-            piece = self._file._gather([(block, rows) for block, rows, _ in requests], corrector)
+            blocks, indexes = line.rows(slice(edges[batch.start], edges[batch.stop]))
+            piece = gathered(self._file, dataset.blocks, blocks, indexes, corrector)
             order = np.lexsort((piece.ant2, piece.ant1, piece.time))
             yield from (piece._rows(rows) for rows in np.split(order, np.cumsum(sizes[batch])[:-1]))  # type: ignore[arg-type]
 
