@@ -51,6 +51,9 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(**options, allow_abbrev=False)  # a new flag must not break an abbreviation
         self._negative_number_matcher = re.compile(r"-[\d.]")  # so that -30.7,21.4,1050 is a value
 
+    def _print_message(self, message: str, file: Any = None) -> None:
+        print(message, end="")  # argparse would hide a closed pipe
+
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message}; see `{self.prog} --help`")
 
@@ -67,8 +70,11 @@ def _run(argv: Sequence[str]) -> int:
             module.add_arguments(command)
             if hasattr(module, "expand"):
                 argv = [name, *module.expand(command, argv[1:])]
-    args = parser.parse_args(argv)
-    status = int(module.run(args)) if module else WRONG_CALL
+    try:
+        args = parser.parse_args(argv)
+    except SystemExit:  # after --help or --version
+        module = None
+    status = int(module.run(args)) if module else FINE
     sys.stdout.flush()
     return status
 
