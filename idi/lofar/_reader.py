@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 from collections.abc import Iterator
 from typing import Any, TypeVar
@@ -143,7 +144,7 @@ class LofarDataset(LofarFile):
         channels, products = self.blocks[0].bands[0].cell
         self.shape, self.stokes = (len(data), channels, products), stokes_of(self.vis_groups[0], products)
         self.complete, self.correlator = bool(root.complete), (root.correlator or "").upper()
-        self._tables = top.group(TABLES)
+        self._tables, self._known = top.group(TABLES), dict[type, list[Any]]()
         frequency = self.tables(tables.Frequency)[0]
         if (stated := (frequency.no_band, frequency.no_chan, frequency.no_stkd)) != self.shape:
             raise self.fault(f"it has {stated} bands, channels and products, but the data {self.shape}", "FREQUENCY")
@@ -163,6 +164,12 @@ class LofarDataset(LofarFile):
         return [line.decode(errors="replace") for line in stored.whole().tolist()]
 
     def tables(self, declaration: type[_Table]) -> list[_Table]:
+        """Read once, since every selection asks again. Their arrays are read-only, so copies can share them."""
+        if declaration not in self._known:
+            self._known[declaration] = self._read_tables(declaration)
+        return [copy.copy(table) for table in self._known[declaration]]
+
+    def _read_tables(self, declaration: type[_Table]) -> list[_Table]:
         found: list[_Table] = []
         while (name := _carried.dataset_name(declaration, len(found))) in self._tables:
             found.append(_carried.read(declaration, self._tables.array(name)))

@@ -51,8 +51,8 @@ class Stream:
     def _one_by_one(self, part: Values) -> Iterator[Values]:
         """Whole chunks: the caller's own bytes if they are fit, or else copied to one place that stays in the cache."""
         scratch = self._buffer[0]
-        for chunk in part:
-            if (chunk.dtype, chunk.shape) == (scratch.dtype, scratch.shape) and chunk.flags.c_contiguous:
+        for chunk in part if part.shape == self._buffer.shape else np.broadcast_to(part, self._buffer.shape):
+            if chunk.dtype == scratch.dtype and chunk.flags.c_contiguous:
                 yield chunk
             else:
                 scratch[...] = chunk
