@@ -140,10 +140,6 @@ class Draft:
             draft = draft.card(hdu.index, keyword, value) if keyword in hdu.header else draft
         return draft
 
-    def added(self, table: Any) -> Draft:
-        """Put a declared table at the end of the file."""
-        return Draft(self.content + _unit(*table.encode()))
-
 
 def _unit(header: fits.Header, stored: Any) -> bytes:
     return bytes(header.to_bytes() + stored.tobytes() + bytes(-stored.nbytes % fits.BLOCK))

@@ -31,7 +31,7 @@ WEATHER = _rule("weather", "Refused: a WEATHER row is for antenna 0.")
 COLUMN_TYPE = _rule("column-type", "Refused: NOSTA, a source or setup number, CH_WIDTH or FLUX has another legal type.")
 SPELLING = _rule("spelling", "Refused or misread: a name has one of the misprints of the LWDA document.")
 FXCORVER = _rule("fxcorver", "A crash: FXCORVER is not a string that starts with a number.")
-EQUINOX = _rule("equinox", "Refused or misread: EQUINOX is not exactly 'J2000' or '1950.0B'.")
+EQUINOX = _rule("equinox", "Refused: EQUINOX is not exactly 'J2000' or '1950.0B'.")
 AXES = _rule("axes", "Refused or misread: the axes are not COMPLEX, STOKES, FREQ, BAND, RA, DEC, with MAXIS first.")
 STOKES = _rule("stokes", "Refused or mislabelled: the products are Stokes I, Q, U or V.")
 SETUP_ORDER = _rule("setup-order", "Wrong frequencies: the rows of FREQUENCY are not in the order of FREQID.")
@@ -39,14 +39,14 @@ SIDEBAND = _rule("sideband", "Wrong frequencies: a band is a lower sideband.")
 SOURCE_OFFSET = _rule("source-offset", "Wrong frequencies: a source has a FREQOFF.")
 PROPER_MOTION = _rule("proper-motion", "Wrong phase centre: a source has a PMRA.")
 POSITIONS = _rule("positions", "Wrong antenna positions: STABXYZ is in the site's meridian frame, or absolute.")
-BASELINES = _rule("baselines", "Wrong antennas: BASELINE has LSL's extended numbering.")
+BASELINES = _rule("baselines", "Refused: BASELINE has LSL's extended numbering.")
 INTTIM = _rule("inttim", "Zero weights: INTTIM is in double precision.")
 CHANNEL_WEIGHTS = _rule("channel-weights", "Wrong weights: they differ between the channels of a WEIGHT column.")
 SCALING = _rule("scaling", "Wrong amplitudes: the division that VIS_SCAL or WEIGHTYP asks for is not made.")
 CORRECTIONS = _rule("corrections", "The VLBA's digital corrections will be applied, or silently left out.", WARNING)
 RULES = rules_in(globals())
 
-_CONVERT = "`idi convert --to idi` writes a file that it reads rightly"
+_CONVERT = "`idi convert --to idi` mends that"
 _TYPES = {
     "ARRAY_GEOMETRY": {"nosta": "J"},
     "FREQUENCY": {"freqid": "J", "ch_width": "E"},

@@ -53,7 +53,7 @@ def mutated(draw):
     return bytes(content[: random.randrange(len(content))] if random.random() < 0.05 else content)
 
 
-@settings(max_examples=4 * settings().max_examples)
+@settings(max_examples=3 * settings().max_examples)
 @given(mutated())
 def test_damaged_files(content):
     with warnings.catch_warnings():

@@ -151,6 +151,7 @@ def test_introws_must_be_true(damage, cause, row):
         (lambda d: d.cells("ANTENNA", "ARRAY", 4, 1), "number-undefined", "ARRAY, row 2"),
         (lambda d: d.cells("ANTENNA", "FREQID", 4, 2), "number-undefined", "FREQID, row 3"),
         (lambda d: d.card("ANTENNA", "XTENSION", "TABLE"), "column-missing", "(ANTENNA)"),
+        (lambda d: d.card_text(0, "DATE-OBS", "DATE-OBS= '"), "card-value", "DATE-OBS"),
         (lambda d: d.card("ANTENNA", "GCOUNT", None), "mandatory-cards", "GCOUNT"),
         (lambda d: d.card("ANTENNA", "TFORM2", "2150000000B"), "table-format", "TFORM2"),
     ],
