@@ -86,7 +86,6 @@ class ObservationBlock(Block):
                 where = found >= 0, band, channels, slice(table.no_stkd)
                 data[where], good[where] = values[:, side], ~flags[:, side]
         opened.remembered[self, "cells"] = keys, data, good
-        opened.release()
         return data, good
 
     def data(self, rows: Rows, cut: Cut) -> Values:

@@ -55,7 +55,7 @@ def _batches(chunks: Iterator[Visibilities]) -> Iterator[Visibilities]:
     """The same rows, cut between integrations."""
     waiting: list[Visibilities] = []
     for chunk in chunks:
-        later = np.flatnonzero(chunk.time != waiting[-1].time[-1]) if waiting else ()
+        later = np.flatnonzero(chunk.time != waiting[-1].time[-1]) if waiting else np.zeros(0, int)
         if len(later) or sum(part.data.nbytes for part in waiting) > _INTEGRATION_BYTES:
             cut = int(later[0]) if len(later) else 0
             yield _joined([*waiting, chunk._rows(slice(cut))])

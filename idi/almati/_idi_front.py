@@ -14,9 +14,9 @@ from .._read import _physical
 from .._read._dataset import Dataset
 from .._types import Values
 from ..schema._fields import specs
+from ._described import sky_frequencies
 from ._losses import VELOCITY_TYPES, no_place, other_columns
 from ._tables import ArrayGeometry, Frequency, InterferometerModel, Source
-from ._writer import sky_frequencies
 
 _TARGET = "the ALMA format"
 _ORIENTATION = ("arrnam", "arrayx", "arrayy", "arrayz", "ut1utc", "iatutc", "polarx", "polary", "obscode")

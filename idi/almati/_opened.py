@@ -68,9 +68,6 @@ class Opened:
         at = np.searchsorted(rising, keys)
         return np.asarray(np.where(rising[at] == keys, order[at], -1))
 
-    def release(self) -> None:
-        pass
-
     def parameters(self, keys: Values) -> dict[str, Values]:
         at, first, second = self.split(keys)
         with np.errstate(all="ignore"):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._fits import fits
+from .._read._uv_table import release_pages
 from .._types import Values
 from ..schema._binding import Binding, column_specs
 from ._observation_tables import DataPar
@@ -75,9 +76,13 @@ def without_data(binding: Binding) -> Any:
 
 
 def _column(binding: Binding, field: str) -> Any:
-    """In pieces, since a file that is not mapped gives whole rows."""
+    """In pieces, since reading one column brings whole rows into memory."""
     step = _rows_in(_PIECE_BYTES, binding)
-    pieces = [binding.read(field, at, at + step) for at in range(0, max(1, binding.rows), step)]
+    pieces = []
+    for at in range(0, max(1, binding.rows), step):
+        pieces.append(binding.read(field, at, at + step))
+        if binding.hdu.data_size > _GAP_BYTES:
+            release_pages(binding.hdu)
     return pieces[0] if len(pieces) == 1 else np.concatenate([piece for piece in pieces if piece is not None])
 
 
@@ -112,4 +117,5 @@ def cells(binding: Binding, rows: Values) -> Values:
         start = int(rows[run[0]])
         with np.errstate(over="ignore", invalid="ignore"):
             found[run] = np.asarray(binding.read("data", start, int(rows[run[-1]]) + 1))[rows[run] - start]
+    release_pages(binding.hdu)
     return found

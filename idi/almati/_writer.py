@@ -18,6 +18,7 @@ from .._write._engine import ORIGIN
 from .._write._headers import orientation_keywords
 from ..schema import Table
 from ..sky._time import DAY, UNIX_JD, Time, format_date, to_ns
+from ._described import frequency_table, geometry_table, source_table
 from ._front import Front
 from ._joins import Join, short_name
 from ._observation_tables import AutoData, Calibration, CorrData, DataPar, DataTable, HoloData
@@ -50,14 +51,14 @@ class Writer:
         if not isinstance(array, (Array, ArrayGeometry)):
             raise TypeError(f"array must be an idi.Array or an ArrayGeometry table, not {array!r}")
         self._stokes: Sequence[str] | None
-        frequency, self._stokes = (basebands, None) if isinstance(basebands, Frequency) else _frequency(basebands)
+        frequency, self._stokes = (basebands, None) if isinstance(basebands, Frequency) else frequency_table(basebands)
         frequency = _filled(frequency)
         plain = [source for source in sources if isinstance(source, _observation.Source)]
         self._numbers = {source: number for number, source in enumerate(dict.fromkeys(plain), 1)}
         given = [
             frequency,
-            _geometry(array) if isinstance(array, Array) else array,
-            *([_source_table(list(self._numbers))] if plain else []),
+            geometry_table(array) if isinstance(array, Array) else array,
+            *([source_table(list(self._numbers))] if plain else []),
             *(source for source in sources if not isinstance(source, _observation.Source)),
             *tables,
         ]
@@ -257,63 +258,3 @@ def _filled(table: Any, **fallback: Any) -> Any:
         return dataclasses.replace(table, **missing)._filled()
     except ValueError as error:
         raise ValueError(f"{short_name(table)}: {error}") from None
-
-
-def _geometry(array: Array) -> ArrayGeometry:
-    x, y, z = array.centre
-    return ArrayGeometry(
-        arrnam=array.name,
-        arrayx=x,
-        arrayy=y,
-        arrayz=z,
-        antennid=[antenna.number for antenna in array.antennas],
-        anname=[antenna.name for antenna in array.antennas],
-        stabxyz=array._offsets(),
-        staxof=[antenna.axis_offset for antenna in array.antennas],
-    )
-
-
-def sky_frequencies(first: Values, step: Values, channels: Any, **fields: Any) -> Frequency:
-    """Setups whose oscillators are not known: they are 0, and the IF is the sky frequency. Both are (setup, band)."""
-    return Frequency(
-        bands_used=first.shape[1],
-        no_band=first.shape[1],
-        freqlo1=0.0,
-        sideblo1=1,
-        channels=channels,
-        if_ref=1.0,
-        if_val=first,
-        if_inc=step,
-        freqres=abs(step),
-        **fields,
-    )
-
-
-def _frequency(basebands: Setup | Sequence[Setup]) -> tuple[Frequency, Sequence[str]]:
-    setups: list[Any] = list(basebands) if isinstance(basebands, (list, tuple)) else [basebands]
-    if not setups or not all(isinstance(setup, Setup) for setup in setups):
-        raise TypeError(f"basebands must be idi.Setup objects or a Frequency table, not {basebands!r}")
-    if len({setup.stokes for setup in setups}) > 1:
-        raise ValueError("all basebands must have the same stokes")
-    reference, width, side = (
-        np.concatenate([setup._per_band(name) for setup in setups]) for name in ("ref_freq", "chan_bw", "sideband")
-    )
-    channels = np.repeat([setup.nchan for setup in setups], [setup.nband for setup in setups])
-    first = reference - (side < 0) * (channels - 1) * width
-    return sky_frequencies(first[None], width[None], channels[None]), setups[0].stokes
-
-
-def _source_table(sources: Sequence[_observation.Source]) -> Source:
-    for source in sources:
-        if source.freq_offset or source.qualifier:
-            raise ValueError(f"source {source.name!r} has a freq_offset or a qualifier, which the format lacks")
-    return Source(
-        sourceid=np.arange(1, len(sources) + 1),
-        source=[source.name for source in sources],
-        calcode=[source.calcode for source in sources],
-        iflux=[[source.flux or np.nan] for source in sources],
-        raepo=[source.ra for source in sources],
-        decepo=[source.dec for source in sources],
-        pmraepo=[source.proper_motion[0] for source in sources],
-        pmdecepo=[source.proper_motion[1] for source in sources],
-    )

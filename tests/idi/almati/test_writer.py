@@ -22,7 +22,7 @@ from .samples import AUTO, BASEBANDS, CORR, HOLO, NUMBERS, TIMES, record, writer
 
 def test_astropy_finds_the_layout_of_the_draft(path):
     pointing = almati.Antenna(extra_columns={"IA": (fitsio_min.Column("IA", "1D"), np.ones(3))})
-    with astropy_fits.open(record(path, tables=[pointing], checksum=True), checksum=True) as hdus:
+    with astropy_fits.open(record(path, tables=[pointing])) as hdus:
         assert " ".join(hdu.name.removeprefix("ALMATI-") for hdu in hdus[1:]) == (
             "ANTENNA FREQUENCY ARRAY_GEOMETRY SOURCE DATAPAR CALIBRATION CORRDATA CORRDATA AUTODATA AUTODATA "
             "DATAPAR CORRDATA CORRDATA DATAPAR CORRDATA DATAPAR HOLODATA"
@@ -40,7 +40,8 @@ def test_astropy_finds_the_layout_of_the_draft(path):
 
 
 def test_fitsverify_objects_only_to_what_the_draft_demands(path):
-    done = subprocess.run([program("fitsverify"), record(path)], capture_output=True, text=True, check=False)
+    record(path, checksum=True)
+    done = subprocess.run([program("fitsverify"), path], capture_output=True, text=True, check=False)
     complaints = re.findall(r"\*\*\* (?:Error|Warning): .*", done.stdout + done.stderr)
     assert complaints
     assert [text for text in complaints if not re.search("identical type/name/version|[PG]COUNT", text)] == []

@@ -1,0 +1,73 @@
+"""The tables that hold for a whole file, from the caller's description of the observation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._observation import Array, Setup
+from .._observation import Source as Target
+from .._types import Values
+from ._tables import ArrayGeometry, Frequency, Source
+
+
+def geometry_table(array: Array) -> ArrayGeometry:
+    x, y, z = array.centre
+    return ArrayGeometry(
+        arrnam=array.name,
+        arrayx=x,
+        arrayy=y,
+        arrayz=z,
+        antennid=[antenna.number for antenna in array.antennas],
+        anname=[antenna.name for antenna in array.antennas],
+        stabxyz=array._offsets(),
+        staxof=[antenna.axis_offset for antenna in array.antennas],
+    )
+
+
+def sky_frequencies(first: Values, step: Values, channels: Any, **fields: Any) -> Frequency:
+    """Setups whose oscillators are not known: they are 0, and the IF is the sky frequency. Both are (setup, band)."""
+    return Frequency(
+        bands_used=first.shape[1],
+        no_band=first.shape[1],
+        freqlo1=0.0,
+        sideblo1=1,
+        channels=channels,
+        if_ref=1.0,
+        if_val=first,
+        if_inc=step,
+        freqres=abs(step),
+        **fields,
+    )
+
+
+def frequency_table(basebands: Setup | Sequence[Setup]) -> tuple[Frequency, Sequence[str]]:
+    setups: list[Any] = list(basebands) if isinstance(basebands, (list, tuple)) else [basebands]
+    if not setups or not all(isinstance(setup, Setup) for setup in setups):
+        raise TypeError(f"basebands must be idi.Setup objects or a Frequency table, not {basebands!r}")
+    if len({setup.stokes for setup in setups}) > 1:
+        raise ValueError("all basebands must have the same stokes")
+    reference, width, side = (
+        np.concatenate([setup._per_band(name) for setup in setups]) for name in ("ref_freq", "chan_bw", "sideband")
+    )
+    channels = np.repeat([setup.nchan for setup in setups], [setup.nband for setup in setups])
+    first = reference - (side < 0) * (channels - 1) * width
+    return sky_frequencies(first[None], width[None], channels[None]), setups[0].stokes
+
+
+def source_table(sources: Sequence[Target]) -> Source:
+    for source in sources:
+        if source.freq_offset or source.qualifier:
+            raise ValueError(f"source {source.name!r} has a freq_offset or a qualifier, which the format lacks")
+    return Source(
+        sourceid=np.arange(1, len(sources) + 1),
+        source=[source.name for source in sources],
+        calcode=[source.calcode for source in sources],
+        iflux=[[source.flux or np.nan] for source in sources],
+        raepo=[source.ra for source in sources],
+        decepo=[source.dec for source in sources],
+        pmraepo=[source.proper_motion[0] for source in sources],
+        pmdecepo=[source.proper_motion[1] for source in sources],
+    )
