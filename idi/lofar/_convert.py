@@ -149,6 +149,9 @@ def _lost(dataset: Dataset) -> list[str]:
         if columns := [c.name for index, c in enumerate(binding.columns) if c.repeat and index not in kept]:
             notes.append(f"not carried: the columns {', '.join(columns)} of UV_DATA")
         notes += _lost_cards(binding.extra_cards(), "UV_DATA")
+        for column in (binding.columns[binding.found[field]] for field in ("flux", "weight") if field in binding.found):
+            if (column.code, column.scale, column.zero) != ("E", 1, 0):
+                notes.append(f"{column.name} is rounded to 32-bit floats, as it is when it is read")
         if binding.values["visscale"] not in (None, 1):
             notes.append(f"not carried: VISSCALE = {binding.values['visscale']}, which has already multiplied the data")
     return list(dict.fromkeys(notes))

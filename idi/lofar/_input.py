@@ -42,6 +42,8 @@ class Input:
                 source = stack.enter_context(builtins.open(source, "rb", buffering=0))
             elif isinstance(source, (bytes, bytearray, memoryview)):
                 source = io.BytesIO(source)
+            elif isinstance(source, io.TextIOBase) or not hasattr(source, "seek"):
+                raise TypeError(f"expected a path, a binary file that can seek, or bytes, not {type(source).__name__}")
             self.bytes = Screen(source)
             try:
                 file = self.h5.File(self.bytes, "r", rdcc_nbytes=0)

@@ -116,6 +116,7 @@ def test_odd_sources(path):
 
     assert "not carried: the columns MINE of ANTENNA" in converted(draft.column("ANTENNA", "MINE", "1J", 5))
     assert any("the table FLAG, which" in note for note in converted(draft.column("FLAG", "ANTS", "3J")))
+    assert any("FLUX is rounded" in note for note in converted(draft.column("UV_DATA", "FLUX", "48D")))
     converted(draft.rows("UV_DATA", slice(0)))
     assert not len(read(path))
     converted(draft.copied("UV_DATA"))

@@ -80,6 +80,8 @@ def test_sources_options_and_closing(path):
         file.read()
     with pytest.raises(ValueError, match="weight_type must be"):
         idi.open(path, weight_type="x")
+    with pytest.raises(TypeError, match="expected a path"):
+        idi.lofar.open(3)
 
 
 def test_opening_reads_no_visibilities_and_a_band_reads_only_its_own(path):
