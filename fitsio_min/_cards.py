@@ -86,7 +86,7 @@ def continues(line: str) -> bool:
     """Whether this line holds a string that ends in '&', so that a CONTINUE line belongs to it."""
     field = line[8:] if line.startswith("CONTINUE") else _value_field(line)
     match = re.fullmatch(_STRING, field or "")
-    return match is not None and match[1].rstrip(" ").endswith("&")
+    return match[1].rstrip(" ").endswith("&") if match else (field or "").rstrip(" ").endswith("&'")
 
 
 def value_of(image: str) -> Any:
@@ -112,9 +112,13 @@ def parse(image: str) -> tuple[Any, str]:
 
 
 def _parse_string(fields: list[str]) -> tuple[str, str]:
-    parts, comments = [], []
+    parts, comments, carried = [], [], ""
     for number, field in enumerate(fields, 1):
+        field, carried = carried + field.lstrip(" "), ""
         match = re.fullmatch(_STRING, field)
+        if match is None and number < len(fields) and field.rstrip(" ").endswith("'&'"):
+            # astropy splits a doubled quote between two lines; its first half goes to join the second.
+            match, carried = re.fullmatch(_STRING, field.rstrip(" ")[:-3] + "&'"), "'"
         if match is None:
             raise ValueError(f"{field.strip()!r} is not one quoted string")
         part = match[1].replace("''", "'").rstrip(" ")

@@ -164,7 +164,8 @@ class Header:
     def __delitem__(self, keyword: str) -> None:
         if keyword not in self:
             raise KeyError(keyword)
-        self._split = [image for image in self._images if keyword_of(image) != keyword.upper()]
+        name = keyword.upper().removeprefix("HIERARCH ")
+        self._split = [image for image in self._images if keyword_of(image) != name]
         self._index = None
 
     def extend(self, cards: Cards) -> None:
@@ -182,8 +183,12 @@ class Header:
         while new and self._images and self._images[-1] == _BLANK:
             self._images.pop()
             room += 1
+        if room:
+            self._index = None
+        elif self._index is not None:
+            for at, image in enumerate(new, len(self._images)):
+                self._index.setdefault(keyword_of(image).ljust(8), at)
         self._images.extend(new + [_BLANK] * (room - sum(map(len, new)) // CARD))
-        self._index = None
 
     def __repr__(self) -> str:
         return f"<Header of {len(self)} cards>"

@@ -32,7 +32,11 @@ class Writer:
     ) -> None:
         self._owned = isinstance(target, (str, os.PathLike))
         if isinstance(target, (str, os.PathLike)):
+            if overwrite and os.path.isfile(target) and os.path.getsize(target):
+                os.remove(os.path.realpath(target))  # not truncated: it may be the very file that is being copied
             target = open(target, "wb" if overwrite else "xb")  # noqa: SIM115
+        elif "a" in str(getattr(target, "mode", "")) or not target.seekable():
+            raise ValueError("headers are finished last, so the file must be seekable and not opened for appending")
         self._file: IO[bytes] = target
         self._checksum = checksum
         self._count = 0
@@ -66,6 +70,8 @@ class Writer:
 
     def write_image(self, pixels: Any, cards: Cards = ()) -> None:
         """An image of physical values: the primary HDU if it comes first, or else an extension."""
+        if np.any(getattr(pixels, "mask", False)):
+            raise ValueError("the image is masked; fill it with NaN, or with the value that a BLANK card gives")
         pixels = np.asarray(pixels)
         kind, size = pixels.dtype.kind, pixels.dtype.itemsize
         bitpix = -8 * size if kind == "f" else 8 * size

@@ -40,7 +40,7 @@ class Dialect:
         raapp, decapp, raepo, decepo = earth.zenith(days, latitude, longitude)
         return [
             {
-                "source": _zenith_names(raapp),
+                "source": zenith_names(raapp),
                 "raepo": raepo,
                 "decepo": decepo,
                 "raapp": raapp,
@@ -49,7 +49,7 @@ class Dialect:
         ]
 
 
-def _zenith_names(sidereal_time: Values) -> Values:
+def zenith_names(sidereal_time: Values) -> Values:
     """'ZAhhmmsst', cut to the tenth of a second below, so that it never rolls over to 24 hours."""
     tenths = (sidereal_time * 2400).astype(np.int64)[:, None] % 864_000
     names = np.tile(np.frombuffer(b"ZA0000000".ljust(16, b"\0"), np.uint8), (len(tenths), 1))

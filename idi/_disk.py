@@ -27,6 +27,16 @@ def remove(path: str) -> None:
         os.remove(path)
 
 
+def file_size_limit() -> int:
+    """What `ulimit -f` allows."""
+    if sys.platform == "win32":
+        return sys.maxsize
+    import resource
+
+    limit = resource.getrlimit(resource.RLIMIT_FSIZE)[0]
+    return limit if limit >= 0 else 1 << 63
+
+
 def _lock(descriptor: int) -> bool:
     """False if another writer holds the file. A file system without locks protects nothing, but still records."""
     try:

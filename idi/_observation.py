@@ -23,14 +23,16 @@ ORBITING = 2
 def finite(name: str, values: Any, count: int | None = None, *, positive: bool = False) -> tuple[float, ...]:
     """The caller's numbers as floats, or a ValueError that names the argument."""
     try:
-        numbers = np.atleast_1d(np.asarray(values, float))
+        # A Quantity or a timedelta64 would lose its unit, and text is no number.
+        plain = not hasattr(values, "unit") and np.asarray(values).dtype.kind in "biuf"
+        numbers = np.atleast_1d(np.asarray(values if plain else np.nan, float))
     except (TypeError, ValueError):
         numbers = np.array([np.nan])
     fits = numbers.ndim == 1 and len(numbers) == (count or len(numbers) or 1)
     if not fits or not np.isfinite(numbers).all() or (positive and (numbers <= 0).any()):
         kind = "positive" if positive else "finite"
         wanted = f"a {kind} number" if count == 1 else f"{count or 'one or more'} {kind} numbers"
-        raise ValueError(f"{name} must be {wanted}, not {values!r}")
+        raise ValueError(f"{name} must be {wanted}, without a unit, not {values!r}")
     return tuple(numbers.tolist())
 
 

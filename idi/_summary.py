@@ -159,15 +159,15 @@ def describe(summary: dict[str, Any]) -> list[tuple[str, str]]:
         for setup in summary["setups"]
         for band in setup["bands"]
     ]
-    lines += _listing("Frequencies", bands, len(bands))
+    lines += listing("Frequencies", bands, len(bands))
     sources = [f"{s['number']}={s['name']}  RA {s['ra']:.5f}  Dec {s['dec']:+.5f} (J2000)" for s in summary["sources"]]
-    lines += _listing("Sources", sources, summary["source_count"])
+    lines += listing("Sources", sources, summary["source_count"])
     listed = ", ".join(f"{table['name']}\0({table['rows']})" for table in summary["tables"])
     wrapped = [line.replace("\0", " ") for line in textwrap.wrap(listed, 90, break_on_hyphens=False)]
-    return lines + _listing("Tables", wrapped, len(wrapped))
+    return lines + listing("Tables", wrapped, len(wrapped))
 
 
-def _listing(label: str, texts: list[str], total: int) -> list[tuple[str, str]]:
+def listing(label: str, texts: list[str], total: int) -> list[tuple[str, str]]:
     if total > _MOST_LINES:
         texts = [
             texts[0],

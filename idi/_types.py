@@ -1,6 +1,7 @@
 """Type names shared by all layers."""
 
 import os
+from collections.abc import Callable
 from typing import IO, TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -12,3 +13,4 @@ else:
 
 Path: TypeAlias = str | os.PathLike[str]
 Openable: TypeAlias = Path | bytes | IO[bytes]
+Progress: TypeAlias = Callable[[int, int], None] | None  # called with the work done and the work in all

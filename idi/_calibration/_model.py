@@ -9,7 +9,7 @@ import numpy as np
 from .. import tables
 from .._read import _physical
 from .._read._dataset import Dataset
-from .._read._selection import _look_up, _numbers
+from .._read._selection import known_numbers, look_up
 from .._types import Values
 from ..sky import j2000_days, tai_minus_utc
 from ..sky._time import SECOND, format_time, to_ns
@@ -43,9 +43,11 @@ def model_delay(
     if polarization not in (held := (1, 2)[: min(table.no_pol for table in found)]):
         raise ValueError(f"the model has no polarization {polarization!r}; it has {list(held)}")
     geometry = _physical.geometry(dataset, subarray)
-    number = _look_up("antenna", [antenna], geometry.nosta, geometry.anname)[0]
+    number = look_up("antenna", [antenna], geometry.nosta, geometry.anname)[0]
     setup = (
-        min(_physical.setup_numbers(dataset), default=1) if setup is None else _numbers(dataset, "setup", [setup])[0]
+        min(_physical.setup_numbers(dataset), default=1)
+        if setup is None
+        else known_numbers(dataset, "setup", [setup])[0]
     )
     scope, times = Scope(dataset, found, subarray, setup), np.asarray(time)
     ns = np.array([to_ns(one) for one in times.ravel()], np.int64)
@@ -55,7 +57,7 @@ def model_delay(
     intervals, rows = Intervals(antennas, sources, start, stop), np.full(len(ns), -1)
     start, stop, sources = (with_blank(values, 0) for values in (start, stop, sources))
     candidates = (
-        np.unique(sources[:-1][antennas == number]) if source is None else _numbers(dataset, "source", [source])
+        np.unique(sources[:-1][antennas == number]) if source is None else known_numbers(dataset, "source", [source])
     )
     for candidate in candidates:
         new = intervals.find(Samples(np.full(len(ns), number), np.full(len(ns), candidate), ns), _SLACK)

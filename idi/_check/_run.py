@@ -10,7 +10,7 @@ from .. import _formats
 from .._dialect import STANDARD
 from .._fits import fits
 from .._read._fits_dataset import require_idi
-from .._types import Openable
+from .._types import Openable, Progress
 from . import _for_casa
 from ._catalogue import Catalogue
 from ._contents import content_findings
@@ -20,10 +20,9 @@ from ._structure import fault_finding, structure_findings
 from ._uv_rows import uv_findings
 
 TARGETS = ("casa",)
-Progress = Callable[[int, int], None]
 
 
-def check(source: Openable, *, target: str | None = None, progress: Progress | None = None) -> list[Finding]:
+def check(source: Openable, *, target: str | None = None, progress: Progress = None) -> list[Finding]:
     """Everything that is wrong with a file of any known format: a path, a binary file object or bytes.
 
     A bad file gives findings, not an exception. With `target="casa"` they include what CASA's importer would refuse
@@ -35,7 +34,7 @@ def check(source: Openable, *, target: str | None = None, progress: Progress | N
         return gathered(_findings(source, target, progress or (lambda done, total: None)))
 
 
-def _findings(source: Openable, target: str | None, progress: Progress) -> Iterator[Finding]:
+def _findings(source: Openable, target: str | None, progress: Callable[[int, int], None]) -> Iterator[Finding]:
     file = None
     try:
         if _formats.is_hdf5(source):

@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from .. import _formats
+from .._errors import naming
 from .._fits import fits
 from .._read import _physical
-from .._types import Path, Values
+from .._types import Path, Progress, Values
 from ..sky._time import SECOND
 from ..tables._common import SHARED
 from . import _bands
-from ._files import Meter, Progress, as_fits, blaming, fits_output, protect
+from ._files import Meter, as_fits, fits_output, protect
 from ._fitting import Input, fit_together
 from ._joined_rows import SAME_TIME, JoinedRows
 from ._merging import Share, confined_flags, merged
@@ -37,7 +38,7 @@ def concat(sources: Sequence[Path], output: Path, *, overwrite: bool = False, pr
     with ExitStack() as stack:
         inputs = []
         for path in sources:
-            with blaming(path):
+            with naming(path):
                 inputs.append(Input(path, as_fits(stack.enter_context(_formats.open(path))._dataset)))
         inputs.sort(key=lambda own: own.survey.first)
         fit_together(inputs)
@@ -64,7 +65,7 @@ def _tables(inputs: list[Input], notes: list[str]) -> list[Sheet]:
     """Every HDU of the output in order, with one that only marks the place of UV_DATA."""
     kinds: dict[tuple[str, Any], list[Share]] = {}
     for own in inputs:
-        with blaming(own.path):
+        with naming(own.path):
             primary, *sheets = sheets_of(own.dataset)
             kinds.setdefault(("PRIMARY HDU", 0), [Share(primary, 0, 0)])
             for sheet in [*sheets, *implied_sheets(own.dataset)]:

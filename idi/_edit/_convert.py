@@ -8,8 +8,8 @@ import tempfile
 from .. import _formats
 from .._disk import claim
 from .._fits import fits
-from .._types import Path
-from ._files import Progress, copy_file, protect
+from .._types import Path, Progress
+from ._files import copy_file, protect
 from ._standard import write_standard
 
 TARGETS = ("idi", "lwda", "almati", "lofar")

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from .. import _formats, _state
+from .._errors import naming
 from .._fits import fits
 from .._observation import Source, finite
 from .._read._fits_dataset import FitsDataset
-from .._types import Path
+from .._types import Path, Progress
 from ._diff_rows import Side, compare_rows
 from ._differences import Difference, Report, card_values
-from ._files import Progress, blaming
 from ._matching import completed, distance, matches, separation
 from ._numbers import redated, renumbered
 from ._sheet import Sheet
@@ -65,7 +65,7 @@ def diff(
 
 
 def _open(path: Path, stack: ExitStack) -> Side | fits.File:
-    with blaming(path):
+    with naming(path):
         if not _formats.is_hdf5(path):
             file = stack.enter_context(fits.open(path, strict=False))
             if "UV_DATA" not in file and not _state.state_of(file[0].header):
@@ -153,7 +153,7 @@ def _compare_tables(a: Side, b: Side, report: Report) -> None:
     report.keywords("UV_DATA", _about_visibilities(a), _about_visibilities(b))
     both = []
     for side in (a, b):
-        with blaming(side.path):
+        with naming(side.path):
             sheets = [
                 sheet
                 for sheet in side.standard.sheets[1:]

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._errors import naming
 from .._read import _physical
 from .._read._view import File
 from .._read._visibilities import Visibilities
 from .._stokes import exchanged
-from .._types import Path, Values
+from .._types import Path, Progress, Values
 from ..sky._time import SECOND, format_time
 from ..sky._vectors import LIGHT_SPEED
 from ._bands import turn_bands
 from ._differences import Report
-from ._files import PIECE_BYTES, Meter, Progress, blaming
+from ._files import PIECE_BYTES, Meter
 from ._matching import stations
 from ._numbers import mapped
 from ._rows import Timeline, batches, gathered, run_starts
@@ -66,7 +67,7 @@ class Side:
         return np.vstack([keys[:, order], turn]), np.stack([blocks, rows, time])[:, order], (ant1 > ant2)[order]
 
     def read(self, places: Values, flip: Values, corrector: object) -> Visibilities:
-        with blaming(self.path):
+        with naming(self.path):
             piece = gathered(self.view, self.dataset.blocks, places[0], places[1], corrector)
         turn_bands(piece.data[..., None].view(np.float32), piece.weights, piece.setup, self.standard.turned)
         if flip.any():

@@ -18,13 +18,13 @@ from .._read._dataset import WHOLE
 from .._read._fits_dataset import WEIGHT_TYPES
 from .._read._uv_table import UvTable
 from .._read._view import View
-from .._types import Path, Values
+from .._types import Path, Progress, Values
 from .._write._zenith import site_of
 from ..sky import Earth, j2000_days
 from ..sky._time import SECOND
 from . import _pruning
 from ._averaging import Averager
-from ._files import Meter, Progress, as_fits, copy_file, fits_output, protect
+from ._files import Meter, as_fits, copy_file, fits_output, protect
 from ._numbers import changes_any, mapped, renumbered
 from ._rows import run_starts
 from ._sheet import DEFINING, Sheet, sheets_of

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from .._disk import PIECE, part_path, whole_output
 from .._fits import fits
 from .._read._dataset import Dataset
 from .._read._fits_dataset import FitsDataset
-from .._types import Path
-
-Progress = Callable[[int, int], None] | None
+from .._types import Path, Progress
 
 PIECE_BYTES = 4 << 20
 
@@ -23,15 +21,6 @@ def protect(inputs: Sequence[Path], output: Path) -> None:
         for source in inputs:
             if os.path.samefile(source, target):
                 raise ValueError(f"the output would replace the input {os.fspath(source)!r}; give it another name")
-
-
-@contextmanager
-def blaming(path: Path) -> Iterator[None]:
-    """Say which of several files a FitsError is about."""
-    try:
-        yield
-    except fits.FitsError as error:
-        raise error.within(os.fspath(path)) from None
 
 
 def as_fits(dataset: Dataset) -> FitsDataset:

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from .. import tables
+from .._errors import naming
 from .._observation import Source
 from .._read import _physical
 from .._read._fits_dataset import VLBA_CORRELATORS, FitsDataset
 from .._types import Path, Values
 from ._bands import reference_frequency
-from ._files import blaming
 from ._matching import Station, completed, distance, matches, separation, stations, tunings
 from ._rows import slices
 from ._survey import Survey
@@ -67,7 +67,7 @@ def fit_together(inputs: Sequence[Input]) -> None:
     setups: dict[int, Values] = {}
     sources: dict[int, Source] = {}
     for own in inputs:
-        with blaming(own.path):
+        with naming(own.path):
             for name, value in (trait for traits in own.traits() for trait in traits.items()):
                 if value != expected[name]:
                     raise refusal(lead, own, f"the {name} is {expected[name]} in one and {value} in the other")

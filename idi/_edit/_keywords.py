@@ -8,11 +8,10 @@ from typing import Any
 
 from .. import _formats, _state
 from .._fits import fits
-from .._types import Path
+from .._types import Path, Progress
 from .._write._layout import without_rows
 from ..schema._binding import Binding
 from ..schema._record import KeywordReader
-from ._files import Progress
 from ._rearranging import editing, kept, kept_data, new_bytes, rearrange
 from ._sheet import set_changed
 

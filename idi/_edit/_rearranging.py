@@ -9,8 +9,8 @@ from typing import NamedTuple
 from .. import _formats, _state
 from .._disk import PIECE, Disk, remove, replacing
 from .._fits import fits
-from .._types import Path
-from ._files import Meter, Progress
+from .._types import Path, Progress
+from ._files import Meter
 from ._patch import MARK, Write, patch, undo_path
 
 BLOCK = fits.BLOCK

@@ -12,10 +12,10 @@ from .. import _casa, _state, tables
 from .._read._dataset import WHOLE, Block, Dataset
 from .._read._fits_dataset import FitsDataset
 from .._read._uv_table import UvTable
-from .._types import Path, Values
+from .._types import Path, Progress, Values
 from .._write._headers import matrix_axes, no_rows
 from . import _bands
-from ._files import Meter, Progress, fits_output
+from ._files import Meter, fits_output
 from ._rows import slices
 from ._sheet import Sheet
 from ._standard_tables import REMAINS, StandardTables

@@ -106,7 +106,7 @@ class StandardTables:
         for field, spec in column_specs(table).items():
             if spec.code == "A" and getattr(table, field) is not None:
                 texts = np.atleast_1d(getattr(table, field)).tolist()
-                if short := _shortened(texts, spec.length):
+                if short := shortened(texts, spec.length):
                     names[field] = [short.get(text, text) for text in texts]
                     old, new = next(iter(short.items()))
                     self.notes.append(f"shortened {spec.name} to {spec.length} characters: {old!a} is now {new!a}")
@@ -118,7 +118,7 @@ class StandardTables:
         columns: dict[str, Any] = dict(zip(("antenna_no", "array", "freqid"), np.transpose(rows), strict=True))
         first, second = feeds(self.stokes)
         names = np.concatenate([np.tile(table.anname, len(setups)) for table in self.geometries]).tolist()
-        short = _shortened(names, 8)
+        short = shortened(names, 8)
         about = {field: getattr(self.geometries[0], field) for field in ("obscode", "rdate")}
         columns |= {"anname": [short.get(name, name) for name in names], "poltya": first, "poltyb": second}
         return tables.Antenna(**self.shared | about, **columns, polab=90.0 * (first == "X"), time_interval=730.0)
@@ -281,7 +281,7 @@ class StandardTables:
         return sheet.edited({}, {"bandwidth": width, "band_freq": sky, "source_id": everything})
 
 
-def _shortened(texts: list[str], length: int) -> dict[str, str]:
+def shortened(texts: list[str], length: int) -> dict[str, str]:
     """Distinct short forms of those that are too long. The last character stays, since it often tells them apart."""
     taken, short = {text for text in texts if len(text) <= length}, {}
     for text in (text for text in dict.fromkeys(texts) if len(text) > length):

@@ -11,11 +11,10 @@ import numpy as np
 from .. import _casa, _formats, _state, tables
 from .._fits import fits
 from .._read._fits_dataset import FitsDataset
-from .._types import Path
+from .._types import Path, Progress
 from .._warnings import CasaWarning, warn
 from ..schema import Table
 from ..tables._common import SHARED
-from ._files import Progress
 from ._join import joined
 from ._keywords import Which, find_hdus
 from ._numbers import dated_fields, redated, references

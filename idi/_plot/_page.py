@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from .. import _formats
 from .._disk import whole_output
 from .._extras import require
 from .._read._view import View
-from .._types import Openable, Path
+from .._types import Openable, Path, Progress
 from . import _panels
 from ._axes import clock, literal
 from ._imaging import Imager
@@ -35,7 +35,7 @@ def plot(
     field: float | None = None,
     figure: Any = None,
     overwrite: bool = False,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress = None,
 ) -> Any:
     """Draw a file, or a view of one, and return the matplotlib Figure. Its axes are labelled with the panels' names.
 
@@ -78,7 +78,7 @@ def _draw(
     names: list[str],
     apply: Sequence[str],
     field: float | None,
-    progress: Callable[[int, int], None] | None,
+    progress: Progress,
 ) -> None:
     chunks, survey = view.chunks(apply=apply), Survey(view)
     unit = "Jy" if "amplitude" in apply or view._dataset.blocks[0].unit == "JY" else "uncalibrated"

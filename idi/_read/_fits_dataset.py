@@ -63,6 +63,15 @@ def _whole(file: fits.File) -> bool:
     return True
 
 
+def _detached(file: fits.File) -> list[fits.HDU]:
+    """The HDUs of a recording that may go on: those after UV_DATA in memory, since the next rows take their place."""
+    uv = file["UV_DATA"]
+    tail = fits.open(fits.primary_header().to_bytes() + file.read_bytes(uv.end, file[-1].end - uv.end))
+    if len(tail) != len(file) - uv.index:
+        raise fits.FitsError("the recording went on while it was being opened; open it again", uv.end)
+    return [*list(file)[: uv.index + 1], *list(tail)[1:]]
+
+
 class FitsDataset(Dataset):
     blocks: list[UvTable]
 
@@ -75,6 +84,7 @@ class FitsDataset(Dataset):
         require_idi(file)
         self.file, self.dialect, self.complete = file, dialect, _whole(file)
         header = file[0].header
+        self._hdus = _detached(file) if _state.state_of(header) else list(file)
         self.primary = tables.Primary.read(file[0])
         self.correlator = correlator_of(self.primary) if correlator is None else correlator.upper()
         self.format = "LSL FITS-IDI" if "LWATYPE" in header else dialect.name
@@ -96,8 +106,11 @@ class FitsDataset(Dataset):
         self.shape, self.stokes = first.matrix.shape, self._stokes(first)
         default = "CORRELAT" if self.correlator in VLBA_CORRELATORS else "NORMAL"
         for block in self.blocks:
-            if (block.matrix.shape, self._stokes(block)) != (self.shape, self.stokes):
-                raise fits.FitsError("its matrix differs from the first UV_DATA's", block.hdu.offset, block.hdu.place)
+            frequencies = all(block.binding.values[f] == self.shared[f] for f in ("ref_freq", "chan_bw", "ref_pixl"))
+            if (block.matrix.shape, self._stokes(block)) != (self.shape, self.stokes) or not frequencies:
+                raise fits.FitsError(
+                    "its matrix or frequencies differ from the first UV_DATA's", block.hdu.offset, block.hdu.place
+                )
             block.weight_type = weight_type or (block.binding.values["weightyp"] or default).upper()
             if "source_id" not in block.binding.found and "SOURCE" in file:
                 numbers = set(self.tables(tables.Source)[0].source_id.tolist())
@@ -114,7 +127,7 @@ class FitsDataset(Dataset):
             raise fits.FitsError(str(error), block.hdu.header.offset_of("MAXIS"), block.hdu.place) from None
 
     def hdus(self, declaration: type[tables.IdiTable]) -> list[fits.HDU]:
-        return [hdu for hdu in self.file if hdu.name.upper() in (declaration.EXTNAME, *declaration.ALIASES)]
+        return [hdu for hdu in self._hdus if hdu.name.upper() in (declaration.EXTNAME, *declaration.ALIASES)]
 
     def _atomic_subarrays(self) -> dict[int, float]:
         """The subarrays that keep IAT, each with what its IATUTC adds to the built-in leap seconds."""
@@ -147,8 +160,14 @@ class FitsDataset(Dataset):
 
     def tables(self, declaration: type[_Table]) -> list[_Table]:
         own = self.dialect.declaration(declaration)
-        found = [own.read(hdu, self.shared) for hdu in self.hdus(declaration)]
-        if not found and declaration.EXTNAME in ("FREQUENCY", "SOURCE"):
+        hdus, single = self.hdus(declaration), declaration.EXTNAME in ("FREQUENCY", "SOURCE")
+        for hdu in hdus[1:] if single else ():
+            if hdu.rows().tobytes() != hdus[0].rows().tobytes():
+                raise fits.FitsError(
+                    f"a file may have one {hdu.name} table, and this is another", hdu.offset, hdu.place
+                )
+        found = [own.read(hdu, self.shared) for hdu in hdus]
+        if not found and single:
             implied = self._implied_setup() if declaration.EXTNAME == "FREQUENCY" else self._implied_source()
             return [implied._filled()]
         return found

@@ -14,7 +14,7 @@ import numpy as np
 from .. import tables
 from .._types import Values
 from ..sky._time import to_ns
-from ._dataset import WHOLE, Block, Cut, Dataset, Rows
+from ._dataset import WHOLE, Block, Cut, Dataset, Rows, count
 from ._physical import setup_numbers
 
 _NEVER = (1 << 63) - 1
@@ -47,33 +47,35 @@ class Selection:
         timed = (self.start, self.stop) != (-_NEVER, _NEVER)
         period = block.period if timed or any(test.on_baselines for test in tests) else None
         if period and timed:
-            first, last = (_first_row_from(block, period, ns) for ns in (self.start, self.stop))
+            first, last = (_first_row_from(block, ns) for ns in (self.start, self.stop))
         elif timed:
             tests.insert(0, RowTest(("time",), lambda ns: (ns >= self.start) & (ns < self.stop)))
-        places = _passing(block, [t for t in tests if t.on_baselines], slice(0, period)) if period else None
-        if period and isinstance(places, np.ndarray):
-            step = period * max(1, min(block.span // period, _WINDOW // max(1, len(places))))
-            parts: Iterator[Rows] = (
-                (np.arange(at, min(last, at + step), period)[:, None] + places).ravel()
-                for at in range(first, last, step)
-            )
-        else:
-            step = min(block.span, _WINDOW)
-            parts = (slice(at, min(last, at + step)) for at in range(first, last, step))
-        for part in parts:
-            rows = _passing(block, tests, part)
-            if isinstance(rows, slice) or len(rows):
+        on_baselines = [test for test in tests if test.on_baselines]
+        places = (
+            passing(block, on_baselines, slice(0, period)) if period and first % period == last % period == 0 else None
+        )
+        while period and isinstance(places, np.ndarray) and first < last:
+            stop = min(last, first + period * max(1, min(block.span // period, _WINDOW // max(1, len(places)))))
+            expected = (np.arange(first, stop, period)[:, None] + places).ravel()
+            if count(passing(block, on_baselines, expected)) != len(expected):
+                break  # another program has changed the rows and kept INTROWS: look at every row from here on
+            if count(rows := passing(block, [test for test in tests if not test.on_baselines], expected)):
+                yield rows
+            first = stop
+        step = min(block.span, _WINDOW)
+        for at in range(first, last, step):
+            if count(rows := passing(block, tests, slice(at, min(last, at + step)))):
                 yield rows
 
 
-def _first_row_from(block: Block, period: int, ns: int) -> int:
+def _first_row_from(block: Block, ns: int) -> int:
     def time_at(row: int) -> int:
         return int(block.parameters(("time",), slice(row, row + 1))[0][0])
 
-    return period * bisect.bisect_left(range(0, block.rows, period), ns, key=time_at)
+    return bisect.bisect_left(range(block.rows), ns, key=time_at)
 
 
-def _passing(block: Block, tests: Sequence[RowTest], rows: Rows) -> Rows:
+def passing(block: Block, tests: Sequence[RowTest], rows: Rows) -> Rows:
     for test in tests:
         passed = test.passes(*block.parameters(test.parameters, rows))
         if not passed.all():
@@ -95,7 +97,7 @@ def narrowed(selection: Selection, dataset: Dataset, **criteria: Any) -> Selecti
         elif name in ("band", "channel", "stokes"):
             changes["cut"] = _cut(changes.get("cut", selection.cut), dataset, name, wanted)
         elif name in ("source", "setup", "subarray"):
-            numbers, before = _numbers(dataset, name, wanted), getattr(selection, f"{name}s")
+            numbers, before = known_numbers(dataset, name, wanted), getattr(selection, f"{name}s")
             changes[f"{name}s"] = numbers if before is None else np.intersect1d(before, numbers)
             changes["tests"] += (RowTest((name,), partial(np.isin, test_elements=numbers)),)
         else:
@@ -107,7 +109,7 @@ def _listed(wanted: Any) -> list[Any]:
     return [wanted] if isinstance(wanted, (str, int, np.integer)) else list(wanted)
 
 
-def _look_up(kind: str, wanted: Any, numbers: Values, names: Values | None = None) -> Values:
+def look_up(kind: str, wanted: Any, numbers: Values, names: Values | None = None) -> Values:
     """The numbers for these numbers or names, each of which must exist."""
     found: list[int] = []
     for item in _listed(wanted):
@@ -122,12 +124,12 @@ def _look_up(kind: str, wanted: Any, numbers: Values, names: Values | None = Non
     return np.unique(np.array(found, int))
 
 
-def _numbers(dataset: Dataset, kind: str, wanted: Any) -> Values:
+def known_numbers(dataset: Dataset, kind: str, wanted: Any) -> Values:
     if kind == "source":
         table = dataset.tables(tables.Source)[0]
-        return _look_up(kind, wanted, table.source_id, table.source)
+        return look_up(kind, wanted, table.source_id, table.source)
     known = setup_numbers(dataset) if kind == "setup" else [t.extver for t in dataset.tables(tables.ArrayGeometry)]
-    return _look_up(kind, wanted, np.array(known))
+    return look_up(kind, wanted, np.array(known))
 
 
 def _baseline_test(dataset: Dataset, name: str, wanted: Any) -> RowTest:
@@ -144,7 +146,7 @@ def _baseline_test(dataset: Dataset, name: str, wanted: Any) -> RowTest:
     keys = numbers.astype(np.int64) + (subarrays << 20 if len(geometries) > 1 else 0)
 
     def find(item: Any) -> Values:
-        found = _look_up("antenna", item, numbers, names)
+        found = look_up("antenna", item, numbers, names)
         named = np.char.upper(names) == item.upper() if isinstance(item, str) else True
         return np.asarray(keys[np.isin(numbers, found) & named])
 

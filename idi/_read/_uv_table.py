@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import mmap
+import re
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 from .. import tables
 from .._fits import fits
 from .._types import Values
+from .._warnings import warn
 from .._write._integrations import rows_by_subarray
 from ..schema._binding import Binding
 from ..schema._record import KeywordReader
@@ -20,6 +22,7 @@ from ._dataset import Block, Cut, Rows, count, take
 from ._matrix import Matrix
 
 _UNMAPPED_SPAN_BYTES = 8 << 20
+_UNITS = {"uu": ("seconds", "|S|SECS?|SECONDS?"), "time": ("days", "|D|DAYS?")}
 _NUMBERED = {"source": "source_id", "setup": "freqid", "subarray": "array"}
 
 
@@ -69,6 +72,10 @@ class UvTable(Block):
         self.weight_shape = self._weight_shape()
         self.vis_scale = 1.0 if keywords["vis_scal"] is None else keywords["vis_scal"]
         self.unit = hdu.columns[self.binding.found["flux"]].unit.upper() or "UNCALIB"
+        for field, (unit, spelling) in _UNITS.items():
+            column = hdu.columns[self.binding.found[field]]
+            if not re.fullmatch(spelling, column.unit.strip().upper()):
+                warn(f"{hdu.place}: {column.name} is read as {unit}, but its TUNIT says {column.unit!r}")
         if not isinstance(hdu.rows(0, 1), np.memmap):
             self.span = max(1, _UNMAPPED_SPAN_BYTES // hdu.dtype.itemsize)
 

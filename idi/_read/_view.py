@@ -253,6 +253,3 @@ class File(View):
 
     def __exit__(self, *exception: object) -> None:
         self.close()
-
-
-_split = split

@@ -35,6 +35,10 @@ def described(
         raise ValueError(f"unit must be 'UNCALIB' or 'JY', not {unit!r}")
     if not correlator.strip():
         raise ValueError("correlator must not be blank, which readers take for the VLBA's")
+    if correlator.strip().upper() in ("VLBA", "DIFX") and any((own._per_band("sideband") < 0).any() for own in setups):
+        raise ValueError(
+            f"readers take the lower sidebands of {correlator} to fall in frequency; name another correlator"
+        )
     for own in arrays:
         require_on_earth(own)
     return arrays, setups, pairs

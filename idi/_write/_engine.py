@@ -13,17 +13,17 @@ from typing import TYPE_CHECKING, Any
 
 from .. import _state, tables
 from .._dialect import Dialect
-from .._disk import Disk, claim
+from .._disk import Disk, claim, file_size_limit
 from .._fits import fits
 from .._observation import Array, Setup, Source, finite
 from .._types import Path, Values
 from .._version import VERSION
+from .._warnings import warn
 from ..schema import Record
 from ..schema._binding import column_specs
 from ..sky._time import J2000_JD, Time, format_date, julian_date_and_fraction, to_ns
 from ..tables._common import SHARED
 from ._arguments import TimeOrder
-from ._journal import require_same_form
 from ._layout import padded
 from ._recording import Recording, finish
 from ._resume import difference, named_sources, source_identity, time_order
@@ -37,6 +37,7 @@ ORIGIN = f"fits-idi {VERSION}"
 # Room for sources when no duration is given. Until it is used, it is a hole that costs no disk.
 _ZENITH_ROOM = 16_384
 _NAMED_ROOM = 1024
+_SOURCE_BYTES = 200  # roughly
 _MOST_ROOM = 1 << 25
 _OWN_TABLES = ("ARRAY_GEOMETRY", "ANTENNA", "FREQUENCY", "SOURCE", "UV_DATA", _state.FILLER)
 
@@ -79,7 +80,7 @@ class Engine:
         self._shapes = [Shapes((len(baselines), *cell), options.scale) for baselines in self._baselines]
         self._introws = " ".join(str(len(baselines)) for baselines in self._baselines)
         self._encoders: list[RowEncoder] = []
-        self._waiting: list[tables.IdiTable] = []  # attached before the reference date was known
+        self._waiting: list[tables.IdiTable] = []  # to attach again once the reference date is known
         self._named: dict[bytes, int] = {}
         self._numbers: dict[Source, int] = {}
         self._order = TimeOrder()
@@ -139,6 +140,11 @@ class Engine:
         return uv_rows
 
     def _room(self, named: bool) -> int:
+        """Room counts against a limit on a file's size, so there is none for integrations that cannot follow."""
+        smallest = min(8 * math.prod(shapes.shape) for shapes in self._shapes)
+        return min(self._wanted_room(named), 1 + file_size_limit() // (smallest + _SOURCE_BYTES))
+
+    def _wanted_room(self, named: bool) -> int:
         if self._options.duration is None:
             return _NAMED_ROOM if named else _ZENITH_ROOM
         streams = len(self._arrays) * len(self._setups)
@@ -146,8 +152,10 @@ class Engine:
         if not named:
             return count
         # Few of a tracking run's integrations bring a new source, so the room stays near 1% of the file.
-        bands = self._setups[0].nband
-        return min(count, 1 + count * 8 * math.prod(self._shapes[0].shape) // (100 * (116 + 40 * bands) * streams))
+        return min(
+            count,
+            1 + count * 8 * math.prod(self._shapes[0].shape) // (100 * (116 + 40 * self._setups[0].nband) * streams),
+        )
 
     def _start(self, ns: int, named: bool, by_channel: bool) -> None:
         uv_rows = self._create(self._recording.disk, ns, by_channel, self._room(named))
@@ -176,6 +184,8 @@ class Engine:
             if recording.state != _state.FINISHED:
                 recording.journal.close()
                 recording = finish(disk, self._dialect)
+                for note in recording.notes if len(recording.notes) > 1 or recording.journal_lost else ():
+                    warn(f"{self._path}: {note}")
             recording.adopt_tail()
             recording.durable, self._recording = self._options.sync, recording
             if recording.rows or recording.journal.headers:
@@ -305,13 +315,10 @@ class Engine:
         if table.EXTNAME in own:
             raise ValueError(f"the writer makes the {table.EXTNAME} table itself")
         header, rows = self._encode_attached(table)
-        if self._encoders:
-            self._recording.journal.find(header)
-            with self._writing():
-                self._recording.attach(header, rows)
-        else:
-            for earlier in self._waiting:
-                require_same_form(self._encode_attached(earlier)[0], header)
+        self._recording.journal.find(header)
+        with self._writing():
+            self._recording.attach(header, rows)
+        if not self._encoders:
             self._waiting.append(deepcopy(table))
 
     def flush(self, *, sync: bool = False) -> None:
@@ -330,8 +337,6 @@ class Engine:
         try:
             if not self._stopped:
                 with self._writing():
-                    if self._waiting:
-                        self._start(clock.time_ns(), named=True, by_channel=False)
                     self._recording.seal(final=True)
         finally:
             failed, self._stopped = self._stopped, "is closed"

@@ -73,7 +73,7 @@ class StoredRows:
         for rows in self._batches(start, stop):
             date, time, baseline = self._read(rows, "date", "time", "baseline")
             if len(bad := np.flatnonzero(~plausible(date, time) | (baseline <= 0))):
-                return rows[bad[0]]
+                return rows[int(bad[0])]
         return stop
 
     def baselines(self, integration: Integration) -> list[int]:

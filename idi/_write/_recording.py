@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import _state
 from .._dialect import Dialect
-from .._disk import Disk, replacing
+from .._disk import Disk, replacing, whole_output
 from .._fits import fits
 from .._types import Path
 from ..sky._time import J2000_JD
@@ -38,6 +38,7 @@ class Recording:
         self.total: fits.Checksum | None = None  # of UV_DATA, if it has been kept from the first row on
         self.durable = False  # whether steps must reach the disk in order
         self.notes: list[str] = []
+        self._left_over = 0  # bytes after the rows that are more than one torn integration
         self._stored = 0  # sources whose rows are in the file
         self._pending: list[tuple[float, int]] | None = []  # None: they must be read back from UV_DATA
         self.journal_lost = self._sources_lost = False
@@ -116,10 +117,13 @@ class Recording:
         while ends and stored.sound(*ends[-1][:2]) != ends[-1][1]:
             ends.pop()
         _, self.rows, self.sources = ends[-1] if ends else (0, 0, 0)
-        if dropped := (rows * self.uv.width if sealed else size) - self.rows * self.uv.width:
-            if not ends and dropped > _BATCH * max(stored.counts) * self.uv.width:
-                raise fits.FitsError("the rows are not whole integrations", self.uv.data_offset, "UV_DATA")
-            self.notes.append(f"dropped {dropped} bytes after the last whole integration")
+        left_over = (rows * self.uv.width if sealed else size) - self.rows * self.uv.width
+        if left_over and self.state == _state.FINISHED:
+            cause = f"the rows from {self.rows + 1} on are not whole integrations, as a writer leaves them"
+            raise fits.FitsError(cause, self.uv.at(self.rows), "UV_DATA")
+        if left_over:
+            self.notes.append(f"dropped {left_over} bytes after the last whole integration")
+            self._left_over = left_over if left_over > max(stored.counts) * self.uv.width else 0
         committed = [slot.committed(self.disk, n) for slot, n in zip(self.growing, self.zenith.rows_each, strict=True)]
         self._stored = min(self.sources, *committed)
         self._pending = [] if self._stored == self.sources else None
@@ -147,6 +151,14 @@ class Recording:
         """Take off what follows the rows, so that the file's length counts them again."""
         self.disk.truncate(self.uv.at(self.rows))
         self._set_state(self.state & ~_state.SEALED)
+
+    def save_left_over(self) -> None:
+        """A power loss can leave good rows beyond a hole. They cannot stay, but are not thrown away."""
+        start, path = self.uv.at(self.rows), self.disk.path + ".dropped"
+        if any(piece.strip(b"\0") for piece in self.disk.pieces(start, start + self._left_over)):
+            with whole_output(path, overwrite=True) as scratch, open(scratch, "wb") as file:
+                file.writelines(self.disk.pieces(start, start + self._left_over))
+            self.notes.append(f"those bytes, which are UV_DATA rows with damage among them, are kept in {path}")
 
     def adopt_tail(self) -> None:
         """Move the tables that follow UV_DATA to the journal, where new rows cannot overwrite them."""
@@ -306,6 +318,7 @@ def finish(disk: Disk, dialect: Dialect) -> Recording:
     """Turn an unfinished recording into a finished file, which is left open."""
     recording = Recording.load(disk, dialect)
     try:
+        recording.save_left_over()
         if recording.journal_lost and recording.state & _state.SEALED:
             recording.adopt_tail()
         recording.seal(final=True)

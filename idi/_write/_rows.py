@@ -129,7 +129,7 @@ class Shapes:
 
     def weights(self, weights: Any) -> Values:
         """With the length 1 along each axis that they do not have."""
-        given = np.asarray(weights)
+        given = np.asarray(weights.filled(0) if hasattr(weights, "mask") else weights)
         if given.dtype.kind not in "biuf":
             raise ValueError(f"weights must be real numbers, not {given.dtype}")
         if given.shape not in self._weights:
@@ -141,6 +141,8 @@ class Shapes:
         return given.reshape(self._weights[given.shape])
 
     def uvw(self, uvw: Any) -> Values:
+        if hasattr(uvw, "unit"):
+            raise ValueError("uvw must be plain numbers, in seconds")
         given = np.asarray(uvw)
         if given.shape != (self.shape[0], 3) or given.dtype.kind not in "iuf" or not np.isfinite(given).all():
             raise ValueError(

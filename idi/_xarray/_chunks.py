@@ -17,7 +17,7 @@ from .._fits import fits
 from .._read._dataset import PARAMETERS, Block, Dataset, count
 from .._read._fits_dataset import FitsDataset
 from .._read._gather import Part, split
-from .._read._selection import RowTest, _passing
+from .._read._selection import RowTest, passing
 from .._read._uv_table import UvTable
 from .._read._view import View
 from .._types import Values
@@ -131,7 +131,7 @@ def _located(origin: Origin, chunk: Chunk) -> Iterator[tuple[View, list[Part]]]:
             tests = [RowTest(("time",), lambda ns: (ns >= selection.start) & (ns < selection.stop)), *selection.tests]
             windows = split(rows, min(block.span, _WINDOW)) if rows.start < rows.stop else ()
             # A chunk whose rows are all selected needs no test.
-            parts = [(block, part if count(rows) == chunk.rows else _passing(block, tests, part)) for part in windows]
+            parts = [(block, part if count(rows) == chunk.rows else passing(block, tests, part)) for part in windows]
             if sum(count(part) for _, part in parts) != chunk.rows:
                 raise changed
             yield View(dataset, selection), [part for part in parts if count(part[1])]

@@ -17,7 +17,7 @@ from .._write._headers import orientation_keywords
 from ..sky import j2000_days
 from ..sky._time import DAY, format_date, parse_date
 from ._flag_rows import MAX_ROWS, FlagRows
-from ._front import Row, _catalogue_place
+from ._front import Row, catalogue_place
 from ._idi_front import recast
 from ._losses import VELOCITY_TYPES
 from ._observation_tables import AutoData, CorrData, CorrFlag
@@ -119,7 +119,7 @@ class AlmaDataset(Dataset):
         catalogue = [n for n, row in sorted(self._front.sources.items()) if not isinstance(row.table, EphemerisSource)]
         self._catalogue = {old: new for new, old in enumerate(catalogue, 1)}
         self._places: list[tuple[Row | None, int, Any, Any]]
-        self._places = [(self._front.sources[n], 0, *_catalogue_place(self._front.sources[n])) for n in catalogue]
+        self._places = [(self._front.sources[n], 0, *catalogue_place(self._front.sources[n])) for n in catalogue]
         self.flag_rows = FlagRows(self.bands, {self.setups[n]: np.concatenate(own) for n, own in times.items()})
         self._rdate = format_date(min(int(ns.min()) for own in times.values() for ns in own))
         self.blocks = [ObservationBlock(self, observation) for observation in observations]

@@ -13,11 +13,11 @@ import numpy as np
 from .. import tables
 from .._disk import whole_output
 from .._edit._bands import baseband_ordered
-from .._edit._files import Meter, Progress
+from .._edit._files import Meter
 from .._fits import fits
 from .._read._view import File
 from .._read._visibilities import Visibilities
-from .._types import Path, Values
+from .._types import Path, Progress, Values
 from ..sky._time import DAY, UNIX_JD
 from ..sky._vectors import LIGHT_SPEED
 from ._idi_front import IdiFront

@@ -98,7 +98,7 @@ class Front:
             elif isinstance((row := self.sources[datapar.sourceid]).table, EphemerisSource):
                 ra, dec = _along_track(row, days)
             else:
-                ra, dec = _catalogue_place(row)
+                ra, dec = catalogue_place(row)
         if not (np.isfinite(ra) & (np.abs(dec) <= 90)).all():
             raise ValueError(f"source {datapar.sourceid} has no place on the sky")
         return np.broadcast_to(ra, days.shape), np.broadcast_to(dec, days.shape)
@@ -142,7 +142,7 @@ def _mixer_columns(number: int) -> tuple[str, str]:
     return f"FREQLO{number}", f"SIDEBLO{number}"
 
 
-def _catalogue_place(row: Row) -> tuple[Any, Any]:
+def catalogue_place(row: Row) -> tuple[Any, Any]:
     if "1950" in row.equinox:
         return b1950_to_j2000(row.raepo, row.decepo)
     if row.equinox.strip() and "2000" not in row.equinox and "ICRS" not in row.equinox:

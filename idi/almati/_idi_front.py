@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import tables
 from .._edit._bands import reference_frequency
-from .._edit._standard_tables import _shortened
+from .._edit._standard_tables import shortened
 from .._read import _physical
 from .._read._dataset import Dataset
 from .._types import Values
@@ -47,7 +47,7 @@ class IdiFront:
         self.notes += no_place(_TARGET, what, names)
 
     def _short(self, what: str, names: list[str], length: int) -> list[str]:
-        short = _shortened(names, length)
+        short = shortened(names, length)
         for old, new in list(short.items())[:1]:
             self.notes.append(f"shortened {len(short)} {what} names to {length} characters: {old!a} is now {new!a}")
         return [short.get(name, name) for name in names]

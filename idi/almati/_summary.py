@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._formats import TITLES
-from .._summary import _listing, counted, hertz
+from .._summary import counted, hertz, listing
 from ..sky._time import format_time
 from ._joins import short_name
 from ._observation_tables import AutoData, CorrData, DataTable
@@ -90,7 +90,7 @@ def describe(summary: dict[str, Any]) -> list[tuple[str, str]]:
         f", {counted(o['integrations'], 'integration')}{' from ' + o['start'] if o['start'] else ''}"
         for o in observations
     ]
-    lines += _listing("Basebands", bands, len(bands)) + _listing("Observations", texts, len(texts))
+    lines += listing("Basebands", bands, len(bands)) + listing("Observations", texts, len(texts))
     listed = (f"{table['name'].removeprefix('ALMATI-')} x{table['count']}" for table in summary["tables"])
     return [*lines, ("Tables", ", ".join(listed))]
 

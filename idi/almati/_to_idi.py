@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from .._disk import claim, remove
-from .._edit._files import Progress, protect
+from .._edit._files import protect
 from .._edit._standard import write_standard
 from .._fits import fits
 from .._stokes import FAMILIES
-from .._types import Path
+from .._types import Path, Progress
 from . import _reader
 from ._as_dataset import AlmaDataset, Layout, spectra_of
 from ._joins import short_name

@@ -5,7 +5,8 @@ from __future__ import annotations
 import argparse
 
 from .._edit._convert import TARGETS, convert
-from ._terminal import Progress, naming, say
+from .._errors import naming
+from ._terminal import Progress, say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

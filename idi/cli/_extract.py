@@ -5,8 +5,9 @@ from __future__ import annotations
 import argparse
 
 from .._edit import extract
+from .._errors import naming
 from ._selecting import add_selection_arguments, selection
-from ._terminal import Progress, naming, say
+from ._terminal import Progress, say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,9 +7,10 @@ import re
 from typing import Any
 
 from .._edit._keywords import EVERY, Which, declaration_of, find_hdus, set_keywords
+from .._errors import naming
 from .._fits import fits
 from ..schema._fields import KeywordSpec, specs
-from ._terminal import Progress, complain, naming, say
+from ._terminal import Progress, complain, say
 
 _CARD = 80
 REWRITTEN = "there was no room in place, so the whole file was written again"

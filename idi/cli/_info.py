@@ -5,7 +5,8 @@ from __future__ import annotations
 import argparse
 
 from .. import _formats, _summary
-from ._terminal import naming, say, say_json
+from .._errors import naming
+from ._terminal import say, say_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,10 +9,10 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import _formats
+from .._errors import naming
 from .._observation import Array, Setup, Source
 from .._write._engine import Engine
 from ..sky._time import to_ns
-from ._terminal import naming
 
 DEFAULT_CHANNELS = 32
 PATH_FLAGS = ("--antennas", "--input")

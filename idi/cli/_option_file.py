@@ -8,8 +8,8 @@ import os
 import re
 from collections.abc import Sequence
 
+from .._errors import naming
 from ._observing import PATH_FLAGS
-from ._terminal import naming
 
 _MOST_BYTES = 1 << 20
 _TRUTH = dict.fromkeys(("", "true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
@@ -40,6 +40,8 @@ def _read(parser: argparse.ArgumentParser, path: str) -> list[str]:
                 flags += _flag(parser, line, os.path.dirname(path), flags)
             except (ValueError, argparse.ArgumentTypeError) as error:
                 raise ValueError(f"{path}, line {number}: {error}") from None
+    if not flags:  # recording with the defaults instead would label the data wrongly
+        raise ValueError(f"{path} sets no option")
     return flags
 
 

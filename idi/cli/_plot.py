@@ -6,10 +6,11 @@ import argparse
 import os
 
 from .. import _formats
+from .._errors import naming
 from .._extras import require
 from .._plot import DEFAULT_CORRECTIONS, PANELS, plot
 from ._selecting import add_selection_arguments, selection
-from ._terminal import Progress, naming, say
+from ._terminal import Progress, say
 
 
 def _names(text: str) -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import itertools
 import math
 import os
 import signal
@@ -26,6 +27,10 @@ class _Stop(Exception):
     pass
 
 
+def _squeezed(shape: tuple[int, ...]) -> list[int]:
+    return [length for length in shape if length != 1]
+
+
 class RawInput:
     """`stopped` tells that a signal ended the input, and `left_over` counts the bytes of an unfinished integration."""
 
@@ -34,7 +39,7 @@ class RawInput:
         self._file = io.FileIO(sys.stdin.fileno(), closefd=False) if name == "-" else io.FileIO(name)
         self.dtype = np.dtype(dtype)
         self.npy_shape: tuple[int, ...] | None = None
-        self.stopped, self.left_over = False, 0
+        self.stopped, self.cut_short, self.left_over = False, False, 0
         self._waiting, self._head = False, b""
         status = os.fstat(self._file.fileno())
         self.size = status.st_size if stat.S_ISREG(status.st_mode) else None
@@ -108,27 +113,35 @@ class RawInput:
         self._head = b""
 
     def require_shape(self, shape: tuple[int, ...]) -> None:
-        if self.npy_shape and [n for n in self.npy_shape[1:] if n != 1] != [n for n in shape if n != 1]:
+        """A .npy array holds many integrations along its first axis, or is a single one."""
+        if self.npy_shape and _squeezed(shape) not in (_squeezed(self.npy_shape[1:]), _squeezed(self.npy_shape)):
             raise ValueError(
                 f"{self.name} has the shape {self.npy_shape}, but the flags describe "
                 f"(integration, baseline, band, channel, stokes) = (any, {str(shape)[1:]}"
             )
 
     def integrations(self, shape: tuple[int, ...]) -> Iterator[Values]:
-        """Each is the same array, filled anew."""
+        """Each may be the same array, filled anew. One .npy array may follow another."""
         if self.size is None:
             self._read_head()
-        self.require_shape(shape)
-        vis = np.empty(shape, self.dtype)
-        buffer, count = vis.reshape(-1).view(np.uint8).data, 0
-        buffer[: len(self._head)], done = self._head, len(self._head)
-        while count < (self.npy_shape[0] if self.npy_shape else math.inf):
-            done = self._fill(buffer, done)
-            if done < len(buffer):
-                self.left_over = done
+        while True:
+            self.require_shape(shape)
+            vis = np.empty(shape, self.dtype)
+            buffer = vis.reshape(-1).view(np.uint8).data
+            buffer[: len(self._head)], done = self._head, len(self._head)
+            for _ in range(math.prod(self.npy_shape) // vis.size) if self.npy_shape else itertools.count():
+                done = self._fill(buffer, done)
+                if done < len(buffer):
+                    self.left_over, self.cut_short = done, bool(done or self.npy_shape)
+                    return
+                yield vis
+                done = 0
+            self.npy_shape = None
+            self._read_head()
+            if not self.npy_shape:
+                if self._head and not self.stopped:
+                    raise fits.FitsError("what follows the .npy array is not another; the array is kept", 0, self.name)
                 return
-            yield vis
-            count, done = count + 1, 0
 
     def close(self) -> None:
         self._file.close()

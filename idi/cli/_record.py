@@ -12,6 +12,8 @@ from contextlib import closing
 
 import numpy as np
 
+from .. import _formats
+from .._warnings import warn
 from ..sky._time import SECOND
 from ._observing import Observation, add_observation_arguments, positive
 from ._option_file import expand
@@ -39,6 +41,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--resume", action="store_true", help="add to OUT, or go on with its numbered files")
 
 
+def _require_later(path: str, start: int | None) -> None:
+    _formats.recover(path)
+    with _formats.open(path) as file:
+        if start is not None and file.select(time=(np.datetime64(start, "ns"), None)).shape[0]:
+            raise ValueError(f"--start is not after the last integration of {path}")
+
+
 class _Files:
     """The names of the output: OUT itself, or numbered ones."""
 
@@ -46,20 +55,24 @@ class _Files:
         self._stem, self._suffix = os.path.splitext(args.output)
         self._split, self._number = args.split, 0
         self.used: list[str] = []
+        self._last_before = 0
         if args.split:
             names = glob.glob(f"{glob.escape(self._stem)}_[0-9][0-9][0-9][0-9]*{glob.escape(self._suffix)}")
             numbers = [name[len(self._stem) + 1 :].removesuffix(self._suffix) for name in names]
             last = max((int(number) for number in numbers if number.isdecimal()), default=0)
             if last and args.resume:
-                from .._formats import recover
-
-                recover(self._name(last))
+                _require_later(self._name(last), args.start)
                 self._number = last
             elif last and not args.overwrite:  # now, and not in the middle of the night
                 raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), self._name(last))
+            self._last_before = last
 
     def _name(self, number: int) -> str:
         return f"{self._stem}_{number:04}{self._suffix}" if self._split else self._stem + self._suffix
+
+    def warn_of_older(self) -> None:
+        if self._last_before > self._number:
+            warn(f"the files after {self.used[-1]}, up to {self._name(self._last_before)}, are from an earlier run")
 
     def next(self) -> str:
         self._number += 1
@@ -71,7 +84,8 @@ def _observation(args: argparse.Namespace, source: RawInput) -> Observation:
     observation = Observation(args)
     if source.npy_shape and args.nchan is None:
         baselines, bands, _, products = observation.shape
-        args.nchan = max(1, math.prod(source.npy_shape[1:]) // (baselines * bands * products))
+        many = source.npy_shape[1:2] == (baselines,) or baselines == 1
+        args.nchan = max(1, math.prod(source.npy_shape[many:]) // (baselines * bands * products))
         observation = Observation(args)
     source.require_shape(observation.shape)
     return observation
@@ -82,6 +96,7 @@ def run(args: argparse.Namespace) -> int:
         observation, files = _observation(args, source), _Files(args)
         size = math.prod(observation.shape) * source.dtype.itemsize
         count = _record(args, source, observation, files, size)
+    files.warn_of_older()
     setup = observation.setup
     channels = f"{setup.nchan} channels from {args.ref_freq[0] / 1e6:g} MHz"
     say(f"{' to '.join(files.used)}: recorded {count} integrations of {observation.shape[0]} baselines and {channels}")
@@ -90,7 +105,7 @@ def run(args: argparse.Namespace) -> int:
             f"{source.name} ended {source.left_over} bytes into integration {count + 1}, which needs {size}; "
             f"the {count} whole ones are kept"
         )
-    elif not source.stopped and (not count or count < (source.npy_shape or (0,))[0]):
+    elif not source.stopped and (not count or source.cut_short):
         complain(f"{source.name} ended after {count} integrations")
         return 1
     return int(bool(source.left_over) and not source.stopped)
@@ -116,6 +131,11 @@ def _record(args: argparse.Namespace, source: RawInput, observation: Observation
                 if progress.due:
                     rate = size_text(count * size / max(clock.monotonic() - began, 1e-3))
                     progress.show(f"{count} integrations, {size_text(count * size)}, {rate}/s")
+    except ValueError:
+        writer.close()
+        if not count and not args.resume:  # the input was refused, so leave nothing in the way of the next try
+            os.remove(files.used[0])
+        raise
     finally:
         writer.close()
     return count

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import argparse
 
+from .._errors import naming
 from .._formats import recover
-from ._terminal import naming, say
+from ._terminal import say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,9 +7,10 @@ import argparse
 from .._edit import add_table, remove_table, replace_table
 from .._edit._keywords import Which, find_hdus
 from .._edit._sheet import Sheet
+from .._errors import naming
 from .._fits import fits
 from ._header import REWRITTEN, hdu_key
-from ._terminal import Progress, complain, naming, say, size_text
+from ._terminal import Progress, complain, say, size_text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,11 +6,8 @@ import json
 import math
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, TextIO
 
-from .._fits import fits
 from .._warnings import printable
 
 
@@ -38,15 +35,6 @@ def _finite(value: Any) -> Any:
     if isinstance(value, (list, tuple)):
         return [_finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-@contextmanager
-def naming(path: str) -> Iterator[None]:
-    """Put the file's name before the place in a FitsError."""
-    try:
-        yield
-    except fits.FitsError as error:
-        raise error.within(path) from None
 
 
 def size_text(size: float) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._formats import TITLES
-from .._summary import _listing, counted, hertz
+from .._summary import counted, hertz, listing
 from ._reader import File
 from ._scan import switches_frequency
 from ._times import SECONDS_A_DAY
@@ -79,6 +79,6 @@ def describe(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("Tuning", f"{tuning}, multiplier {summary['multiplier']:g}"),
         ("LO", f"{_range(summary['lo_freq'], 1e6, 'MHz')}; {commands}"),
         ("Switching", f"{counted(len(phases), 'phase')} in {summary['period']:g} s{kind}"),
-        *_listing("Phases", phases, len(phases)),
+        *listing("Phases", phases, len(phases)),
         ("Tables", ", ".join(f"{table['name']} ({table['rows']})" for table in summary["tables"])),
     ]

@@ -14,7 +14,7 @@ from .._read import _physical
 from .._read._dataset import PARAMETERS, WHOLE, Dataset
 from .._read._fits_dataset import FitsDataset
 from .._read._view import File, View
-from .._types import Path
+from .._types import Path, Progress
 from ..sky._time import SECOND
 from . import _carried
 from ._layout import h5py
@@ -27,9 +27,7 @@ _ESSENTIAL = ("ARRAY_GEOMETRY", "FREQUENCY", "SOURCE")
 _LOST_ROW_FIELDS = ("filter", "gateid")
 
 
-def from_idi(
-    file: File, output: Path, *, overwrite: bool = False, progress: Callable[[int, int], None] | None = None
-) -> list[str]:
+def from_idi(file: File, output: Path, *, overwrite: bool = False, progress: Progress = None) -> list[str]:
     """One Vis group for each band, with the values as they are stored. Returns what was not carried over."""
     h5py()
     dataset = file._dataset

@@ -15,7 +15,7 @@ from .._check._headers import value_of
 from .._check._index import Index, read_range
 from .._check._keywords import differs
 from .._check._moments import Moments, batches
-from .._dialect import _zenith_names
+from .._dialect import zenith_names
 from .._types import Values
 from ..schema._binding import Binding, describe_width
 from ..schema._fields import evaluate
@@ -134,7 +134,7 @@ def _values(binding: Binding) -> Iterator[Finding]:
 def _names(cells: Cells) -> Iterator[Finding]:
     """The tenths of a second may have been cut or rounded."""
     angles = np.nan_to_num(cells.raapp % 360)
-    cut, rounded = (_zenith_names(angles + more).astype("S9").astype("U9") for more in (0, 1 / 4800))
+    cut, rounded = (zenith_names(angles + more).astype("S9").astype("U9") for more in (0, 1 / 4800))
     bad = (cells.source != cut) & (cells.source != rounded)
     yield from cells.report(SOURCE_NAME, "source", bad, "it is {!r}, but RAAPP gives {!r}", cells.source, cut)
 

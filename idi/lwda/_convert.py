@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._edit._averaging import zenith_sources
-from .._edit._files import Meter, Progress, fits_output
+from .._edit._files import Meter, fits_output
 from .._edit._numbers import mapped, redated, renumbered
 from .._edit._rows import Timeline, batches, gathered, run_starts
 from .._edit._standard_tables import StandardTables
@@ -20,7 +20,7 @@ from .._observation import Antenna, Array
 from .._read import _physical
 from .._read._view import File
 from .._read._visibilities import Visibilities
-from .._types import Path, Values
+from .._types import Path, Progress, Values
 from .._write._zenith import site_of
 from ..sky import Earth, j2000_days
 from ..sky._geodesy import on_earth

@@ -159,3 +159,15 @@ def test_cards_compare_by_text():
     assert {Card("A", 1), Card("a", np.int8(1))} == {Card("A", 1)}
     assert "A " in repr(Card("A", 1))
     assert repr(Header({"A": 1})) == "<Header of 1 cards>"
+
+
+@pytest.mark.parametrize("before", range(63, 70))
+def test_a_quote_that_astropy_splits_between_lines(before):
+    value = "a" * before + "'" + "b" * 65 + "''c"
+    assert Header.from_bytes(astropy_fits.Header({"L": value}).tostring().encode())["L"] == value
+
+
+def test_a_hierarch_card_can_be_deleted():
+    header = header_of("HIERARCH low key = 1", "A       = 2")
+    del header["HIERARCH low key"]
+    assert list(header) == ["A"]

@@ -314,3 +314,18 @@ def compare_table(hdu, other):
                 assert cell == "".join(np.asarray(cell_expected)).rstrip()
             else:
                 np.testing.assert_array_equal(np.asarray(cell), np.ravel(cell_expected), err_msg=column.name)
+
+
+def test_a_file_can_be_copied_onto_itself(path):
+    before = sample(path).read_bytes()
+    with fitsio_min.open(path) as file, fitsio_min.Writer(path, overwrite=True) as writer:
+        for hdu in file:
+            writer.copy(hdu)
+    assert path.read_bytes() == before
+
+
+def test_what_would_be_written_wrongly_is_refused(path):
+    with path.open("ab") as file, pytest.raises(ValueError, match="appending"):
+        fitsio_min.Writer(file)
+    with pytest.raises(ValueError, match="masked"):
+        fitsio_min.Writer(io.BytesIO()).write_image(np.ma.array([1.0], mask=True))

@@ -147,11 +147,13 @@ def test_split_files_drop_nothing_and_can_be_resumed(cli, tmp_path, path):
     flags = [path, "-i", tmp_path / "in", "--split", 2]
     assert cli("record", *flags, "--start", START)[0] == 0
     assert cli("record", *flags)[0] == 2
+    assert cli("record", *flags, "--resume", "--start", START + 4 * SECOND)[0] == 2
     assert cli("record", *flags, "--resume", "--start", START + 5 * SECOND)[0] == 0
     parts = [read(name) for name in sorted(tmp_path.glob("out_000?.fits"))]
     assert [len(part) // 136 for part in parts] == [2, 2, 1, 2, 2, 1]
     assert np.array_equal(np.concatenate([part.data.ravel() for part in parts]), np.tile(VIS.ravel(), 2))
     assert np.array_equal(np.concatenate([part.time[::136] for part in parts]), START + np.arange(10) * SECOND)
+    assert "out_0006.fits, are from an earlier run" in cli("record", *flags, "--overwrite")[2]
 
 
 def test_resume(cli, tmp_path, path):
@@ -224,3 +226,24 @@ def test_a_bad_option_file_names_the_line(cli, tmp_path, path, line, cause):
 def test_flags_that_do_not_go_together(cli, path, flags, cause):
     status, _, err = cli("simulate", path, *flags)
     assert status == 2 and cause in err
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"), [("# nothing\n", "sets no option"), ("#" * 2**21, "too large")], ids=["empty", "huge"]
+)
+def test_an_option_file_that_is_none(cli, tmp_path, path, content, cause):
+    (tmp_path / "run.conf").write_text(content)
+    status, _, err = cli("simulate", path, "--options", tmp_path / "run.conf")
+    assert status == 2 and cause in err
+
+
+@pytest.mark.parametrize(("after", "status"), [(b"", 0), (b"stray bytes", 1)])
+def test_one_npy_array_after_another(cli, tmp_path, path, after, status):
+    (tmp_path / "in").write_bytes(npy(VIS[0]) + npy(VIS[1:3].astype(complex)) + npy(VIS[3:]) + after)
+    assert cli("record", path, "-i", tmp_path / "in")[0] == status
+    assert np.array_equal(read(path).data.ravel(), VIS.ravel())
+
+
+def test_a_piped_npy_of_another_shape_leaves_no_file(cli, tmp_path, path):
+    with piped(tmp_path, npy(VIS[:1, :, :7])) as pipe:
+        assert cli("record", path, "-i", pipe)[0] == 2 and not path.exists()

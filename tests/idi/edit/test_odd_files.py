@@ -7,7 +7,7 @@ import pytest
 from astropy.io import fits as afits
 
 import idi
-from idi._edit._standard_tables import _shortened
+from idi._edit._standard_tables import shortened
 
 from ... import samples
 from ...samples import SECOND, START
@@ -106,7 +106,7 @@ def test_a_dataset_that_is_not_fits(source, tmp_path, path):
 
 
 def test_long_names_stay_distinct():
-    short = _shortened(["CS002HBA0", "CS002HBA1", "CS002HBB0", "CS002HB1", "RS1"], 8)
+    short = shortened(["CS002HBA0", "CS002HBA1", "CS002HBB0", "CS002HB1", "RS1"], 8)
     assert short == {"CS002HBA0": "CS002HB0", "CS002HBA1": "CS002H~1", "CS002HBB0": "CS002H~2"}
 
 

@@ -75,7 +75,7 @@ def test_several_tables_read_as_one():
     )
     assert [len(chunk) for chunk in f.chunks(3)] == [3, 3, 2]
     assert f.select(time=("1997-08-23T12:00", "1997-08-24T12:00")).read().ant1.tolist() == [1, 2, 1, 2]
-    with pytest.raises(idi.FitsError, match="differs from the first"):
+    with pytest.raises(idi.FitsError, match="differ from the first"):
         idi.open(content(uv_data(), uv_data(bands=1)))
 
 
@@ -191,6 +191,8 @@ def test_real_files_that_are_refused(name, cause):
         (lambda: [uv_data(CTYPE2="ODD")], "'ODD' cannot have the length 2"),
         (lambda: [uv_data(CTYPE5="FREQ")], "two FREQ axes"),
         (lambda: [uv_data(("COMPLEX", "FREQ", "BAND"))], "no STOKES axis"),
+        (lambda: [uv_data(), uv_data(REF_FREQ=5e9)], "frequencies differ"),
+        (lambda: [geometry(), frequency(), frequency((1, -1)), uv_data()], "one FREQUENCY table"),
         (lambda: [uv_data(MAXIS1=4)], "lengths 4 and 2"),
         (lambda: [uv_data(MAXIS=99)], "limit"),
         (lambda: [uv_data(MAXIS3=None)], "MAXIS3 is missing"),
@@ -213,3 +215,8 @@ def test_files_that_cannot_be_understood(hdus, cause):
     with pytest.raises(idi.FitsError, match=cause):
         f = idi.open(content(*hdus()))
         f.frequencies(), f.antenna_positions(), f.sources()
+
+
+def test_a_unit_that_the_standard_does_not_have_warns():
+    with pytest.warns(idi.IdiWarning, match="UU is read as seconds.*METERS"):
+        idi.open(content(uv_data(XUNIT1="METERS")).replace(b"XUNIT1", b"TUNIT1"))

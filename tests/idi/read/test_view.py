@@ -145,3 +145,17 @@ def test_only_what_is_asked_for_is_read_and_chunks_are_bounded(path):
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
     assert peak < 16e6 < path.stat().st_size / 2
+
+
+def test_rows_missing_from_the_middle_are_noticed_despite_introws(path):
+    vis = record(path, 14)
+    source, edited = fitsio_min.open(path), io.BytesIO()
+    with fitsio_min.Writer(edited) as writer:
+        for hdu in list(source)[:-1]:
+            writer.copy(hdu)
+        writer.begin_like(source[-1]).append_stored(np.delete(source[-1].data, range(20, 120, 10)))
+    f = idi.open(edited)
+    assert np.array_equal(f.select(baseline=(1, 3)).read().data, vis[:, 2])
+    assert np.array_equal(
+        f.select(time=(START + 4 * SECOND, START + 5 * SECOND), kind="cross").read().data, vis[4, [1, 2, 3, 5, 6, 8]]
+    )

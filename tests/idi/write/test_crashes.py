@@ -261,3 +261,26 @@ def test_a_recording_that_was_moved_without_its_journal(tmp_path, path, flushed)
         assert (f.sources()[24].name, "FLAG" in f.fits, "UNKNOWN" in notes) == (
             ("S23", True, False) if flushed else ("UNKNOWN", False, True)
         )
+
+
+def test_rows_beyond_a_hole_are_kept_beside_the_file(tmp_path, path):
+    with idi.lwda.Writer(path, **LWDA, baselines=PAIRS) as writer:
+        for index in range(5):
+            writer.append(START + index * SECOND, VIS[index])
+        content = path.read_bytes()
+    path.write_bytes(content[:-900] + bytes(100) + content[-800:])
+    with pytest.warns(idi.IdiWarning, match="dropped 900 bytes|out.fits.dropped"):
+        idi.lwda.Writer(path, **LWDA, baselines=PAIRS, resume=True).close()
+    assert (
+        len(fits.getdata(path, "UV_DATA")) == 6 and (tmp_path / "out.fits.dropped").read_bytes()[100:] == content[-800:]
+    )
+
+
+def test_a_real_limit_on_the_size_of_a_file(path):
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (10**6, 10**6))"
+    code = limit + CHILD.replace(", duration=100", "")
+    done = subprocess.run(
+        [sys.executable, "-B", "-c", code, path], capture_output=True, text=True, cwd=ROOT, check=False
+    )
+    assert done.stderr.count("OSError") == 1 and "File too large" in done.stderr
+    assert len(fits.getdata(path, "SOURCE")) == len(done.stdout) >= 15

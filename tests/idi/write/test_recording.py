@@ -1,6 +1,7 @@
 """Flushing, syncing, locking and resuming."""
 
 import os
+import shutil
 
 import numpy as np
 import pytest
@@ -163,3 +164,33 @@ def test_only_our_own_whole_files_are_resumed(path):
         with pytest.raises(idi.FitsError, match=cause):
             record(path, start=START + 9 * SECOND, resume=True)
         assert path.read_bytes() == damaged
+
+
+def test_a_file_whose_rows_were_changed_is_not_resumed(path):
+    record(path, 5, source=None)
+    content = bytearray(path.read_bytes())
+    uv = fitsio_min.open(path)["UV_DATA"]
+    content[(at := uv.data_offset + 20 * uv.dtype.itemsize) : at + 20] = bytes(20)
+    path.write_bytes(content)
+    with pytest.raises(idi.FitsError, match="rows from 21 on"):
+        record(path, start=START + 9 * SECOND, resume=True)
+    assert path.read_bytes() == content
+
+
+def test_a_reader_of_a_flushed_file_outlasts_the_next_rows(path):
+    with idi.Writer(path, array(), SETUP, int_time=1.0) as writer:
+        writer.append(START, noise(10, 2, 3, 4))
+        writer.attach(tables.Flag(ants=(3, 4)))
+        writer.flush()
+        with pytest.warns(idi.IdiWarning, match="unfinished"), idi.open(path) as f:
+            writer.append(START + SECOND, noise(10, 2, 3, 4))
+            assert f.table("FLAG").ants.tolist() == [[3, 4]] and len(f.read()) == 10
+
+
+def test_a_table_attached_before_the_first_integration_survives_a_crash(tmp_path, path):
+    with idi.Writer(path, array(), SETUP, int_time=1.0) as writer:
+        writer.attach(tables.Flag(reason="early"))
+        for suffix in ("", ".journal"):
+            shutil.copy(f"{path}{suffix}", tmp_path / f"crashed.fits{suffix}")
+    idi.recover(tmp_path / "crashed.fits")
+    assert fits.getdata(tmp_path / "crashed.fits", "FLAG")["REASON"] == ["early"]

@@ -3,6 +3,7 @@ import os
 
 import numpy as np
 import pytest
+from astropy import units
 from astropy.io import fits
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -99,11 +100,13 @@ def test_default_weights_stay_1(path, by_channel, nchan):
     vis = noise(10, 2, nchan, 4)
     own = abs(vis) if by_channel else abs(vis[:, :, :1])
     with writer(path, setup=dataclasses.replace(SETUP, nchan=nchan), channel_weights=by_channel) as w:
-        for index, weights in enumerate([None, None, own, None, np.arange(10), 0.5, None]):
+        for index, weights in enumerate(
+            [None, None, own, None, np.arange(10), np.ma.array(np.ones(10), mask=True), None]
+        ):
             w.append(START + index * SECOND, vis, QUASAR, weights=weights)
     v = read(path)
     for read_back, expected in zip(
-        v.weights.reshape(7, *vis.shape), [1, 1, own, 1, np.arange(10)[:, None, None, None], 0.5, 1], strict=True
+        v.weights.reshape(7, *vis.shape), [1, 1, own, 1, np.arange(10)[:, None, None, None], 0, 1], strict=True
     ):
         assert np.all(read_back == expected)
     assert np.array_equal(v.data[-10:], vis) and fits.getheader(path, "UV_DATA")["MAXIS1"] == 2 + by_channel
@@ -259,6 +262,9 @@ def test_what_casa_gets_wrong_warns_at_the_callers_line(path, options, message):
         (lambda p: idi.Setup(1e9, 1e5, 2, ()), "no regular axis"),
         (lambda p: idi.Setup(1e9, (1e5, 1e5), 2), "2 values"),
         (lambda p: idi.Setup(1e9, 1e5, 2, sideband=0), "sideband"),
+        (lambda p: idi.Setup(1.4 * units.GHz, 1e5, 2), "without a unit"),
+        (lambda p: writer(p, duration=np.timedelta64(1, "h")), "without a unit"),
+        (lambda p: writer(p, setup=idi.Setup(1e9, 1e5, 2, sideband=-1), correlator="DiFX"), "fall in frequency"),
         (lambda p: idi.Source("A", 0, 91), "declination"),
         (lambda p: idi.Antenna(1, "A", (1, 2)), "offset"),
         (lambda p: array((1, 1)), "used twice"),
@@ -288,6 +294,7 @@ def test_wrong_descriptions(path, make, cause):
         ({"subarray": 0}, "subarray must be"),
         ({"int_time": -1}, "int_time"),
         ({"uvw": np.zeros((10, 2))}, "uvw"),
+        ({"uvw": np.zeros((10, 3)) * units.m}, "in seconds"),
         ({"source": "3C286"}, "idi.Source"),
         ({"source": idi.Source("A NAME OF 17 CHRS", 0, 0)}, "column SOURCE"),
     ],

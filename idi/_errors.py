@@ -1,0 +1,19 @@
+"""Saying which file a FitsError is about."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ._fits import fits
+from ._types import Path
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name before the place in a FitsError."""
+    try:
+        yield
+    except fits.FitsError as error:
+        raise error.within(os.fspath(path)) from None
