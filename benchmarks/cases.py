@@ -50,7 +50,7 @@ def _writing(
         contenders["LSL"] = bench.writer("lsl", work._replace(integrations=lsl))
     results = bench.in_turn(contenders)
     seconds, ours = _seconds(results), results["ours"]
-    rate = work.baselines * work.row_dtype(">").itemsize / seconds["limit"] / 1e6
+    rate = work.baselines * work.row_dtype().itemsize / seconds["limit"] / 1e6
     figures = [
         Figure("the limit", rate, "MB/s"),
         Figure("of the limit", seconds["limit"] / seconds["ours"], least=of_limit),

@@ -42,13 +42,13 @@ class Workload(NamedTuple):
         """East, north and up."""
         return np.random.default_rng(2).normal(size=(self.antennas, 3)) * [300, 300, 2]
 
-    def row_dtype(self, order: str) -> np.dtype:
+    def row_dtype(self) -> np.dtype:
         """The same UV_DATA row as ours."""
         fields = [("UU", "f4"), ("VV", "f4"), ("WW", "f4"), ("DATE", "f8"), ("TIME", "f8"), ("BASELINE", "i4")]
         fields += [("FILTER", "i4")] * self.lwda + [("SOURCE", "i4"), ("FREQID", "i4"), ("INTTIM", "f4")]
         weights = ("WEIGHT", "f4", (self.channels if self.lwda else self.products,))
         flux = ("FLUX", "f4", (2 * self.channels * self.products,))
-        return np.dtype([*fields, weights, *[("GATEID", "i4")] * self.lwda, flux]).newbyteorder(order)
+        return np.dtype([*fields, weights, *[("GATEID", "i4")] * self.lwda, flux])
 
     def digest(self) -> int:
         """Of all the visibilities, in order."""

@@ -1,6 +1,7 @@
 """Each contender records a workload. Imports and inputs are made first; the function that it returns is timed."""
 
 import os
+import statistics
 import time
 from collections.abc import Callable
 from typing import Any
@@ -14,7 +15,7 @@ Job = Callable[[], Any]
 
 def limit(work: Workload, path: str) -> Job:
     """Plain writes of as many ready-made bytes, one call for each integration."""
-    size = work.baselines * work.row_dtype(">").itemsize
+    size = work.baselines * work.row_dtype().itemsize
     pool = [np.random.default_rng(index).bytes(size) for index in range(POOL)]
 
     def job() -> None:
@@ -51,21 +52,22 @@ def ours(work: Workload, path: str, **options: Any) -> Job:
                 writer.append(moment, pool[index % POOL], *more)
             stamps.append(time.perf_counter())
         first, *later = np.diff(stamps).tolist()
-        return {"first_append": first, "median_append": float(np.median(later)), "slowest_append": max(later)}
+        return {"first_append": first, "median_append": statistics.median(later), "slowest_append": max(later)}
 
     return job
 
 
 def _rows(work: Workload, order: str, count: int = 1) -> np.ndarray:
     """The peers get the constant columns for nothing, and compute no uvw."""
-    rows = np.zeros((count, work.baselines), work.row_dtype(order))
+    rows = np.zeros((count, work.baselines), work.row_dtype().newbyteorder(order))
     first, second = np.triu_indices(work.antennas)
     rows["BASELINE"], rows["WEIGHT"], rows["DATE"] = 256 * first + second + 257, 1, 2460370.5
     return rows
 
 
-def _appending(work: Workload, order: str, session: Callable[[np.ndarray], tuple[Any, Any]]) -> Job:
-    pool, rows = work.visibilities().view(np.float32).reshape(POOL, work.baselines, -1), _rows(work, order)[0]
+def _appending(work: Workload, session: Callable[[np.ndarray], tuple[Any, Any]]) -> Job:
+    """Native rows: big-endian ones are no faster in fitsio, and rustfits 0.1.8 stores wrong values for them."""
+    pool, rows = work.visibilities().view(np.float32).reshape(POOL, work.baselines, -1), _rows(work, "=")[0]
 
     def job() -> None:
         file, table = session(rows)
@@ -85,7 +87,7 @@ def rustfits(work: Workload, path: str) -> Job:
         file.create_table_hdu(rows.dtype, extname="UV_DATA")
         return file, file["UV_DATA"]
 
-    return _appending(work, os.environ.get("ORDER", "="), session)
+    return _appending(work, session)
 
 
 def fitsio(work: Workload, path: str) -> Job:
@@ -96,7 +98,7 @@ def fitsio(work: Workload, path: str) -> Job:
         file.create_table_hdu(dtype=rows.dtype, extname="UV_DATA")
         return file, file[-1]
 
-    return _appending(work, os.environ.get("ORDER", "="), session)
+    return _appending(work, session)
 
 
 def astropy(work: Workload, path: str) -> Job:

@@ -17,6 +17,10 @@ COMMENTARY = ("COMMENT", "HISTORY", "")
 _STRING = r"(?s) *'((?:[^']|'')*)' *(?:/(.*))?"
 _REAL = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[EeDd][+-]?[0-9]+)?"
 _COMPLEX = rf"\( *({_REAL}) *, *({_REAL}) *\)"
+_FIXED = {"SIMPLE", "XTENSION", "BITPIX", "EXTEND", "GROUPS", "PCOUNT", "GCOUNT", "TFIELDS", "THEAP"}
+_FIXED |= {"CHECKSUM", "DATASUM", "LONGSTRN"}
+_NUMBERED = frozenset(("TTYPE", "TFORM", "TUNIT", "TDIM", "TSCAL", "TZERO", "TNULL"))
+_KEYWORD_LETTERS = "ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-"
 _STRING_ROOM = CARD - len("KEYWORD = ''")
 
 
@@ -41,6 +45,12 @@ class Card:
     @property
     def keyword(self) -> str:
         return keyword_of(self.image)
+
+    @property
+    def structural(self) -> bool:
+        """Whether it describes the HDU's bytes, as NAXIS1 or TFORM2 does. Writers make such cards themselves."""
+        stem = (keyword := self.keyword).rstrip("0123456789")
+        return keyword in _FIXED or stem == "NAXIS" or (stem != keyword and stem in _NUMBERED)
 
     @property
     def value(self) -> Any:
@@ -147,7 +157,7 @@ def _parse_real(text: str) -> float:
 
 
 def _format(keyword: str, value: Any, comment: str) -> str:
-    if not re.fullmatch(r"[A-Z0-9_-]{0,8}", keyword) or keyword in ("END", "CONTINUE", "HIERARCH"):
+    if len(keyword) > 8 or keyword.strip(_KEYWORD_LETTERS) or keyword in ("END", "CONTINUE", "HIERARCH"):
         raise ValueError(f"keyword {keyword!r} is reserved, or is not 1 to 8 letters, digits, '-' or '_'")
     _require_text(keyword, comment)
     if keyword in COMMENTARY:
@@ -164,7 +174,7 @@ def _format(keyword: str, value: Any, comment: str) -> str:
             raise ValueError(f"keyword {keyword}: the value has too many digits for a card")
     if comment and len(last) + 3 < CARD:
         last = f"{last:30} / {comment}"[:CARD]
-    return "".join(line.ljust(CARD) for line in (*full, last))
+    return "".join([line.ljust(CARD) for line in full]) + last.ljust(CARD)
 
 
 def _require_text(keyword: str, text: str) -> None:

@@ -15,10 +15,6 @@ from ._limits import MAX_AXES
 
 PIXEL_TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 
-_STRUCTURAL = (
-    r"SIMPLE|XTENSION|BITPIX|NAXIS[0-9]*|EXTEND|GROUPS|[PG]COUNT|TFIELDS|THEAP|CHECKSUM|DATASUM|LONGSTRN"
-    r"|T(TYPE|FORM|UNIT|DIM|SCAL|ZERO|NULL)[0-9]+"
-)
 # The mandatory cards as nearly every table has them. One match in place of seven look-ups halves the time to open.
 _COUNT = rb"(?=[ 0-9]{20}[0-9] (?:/| {49})) {12,20}([0-9]{1,9}) .{49}"
 _USUAL_TABLE = (
@@ -56,7 +52,7 @@ def measure(header: Header, primary: bool) -> tuple[str, int, int, list[int]]:
 
 def _build(structure: list[Any], cards: Cards) -> Header:
     """The structure comes from the data, so cards that would contradict it are left out."""
-    own = [card for card in Header(cards).cards if not re.fullmatch(_STRUCTURAL, card.keyword)]
+    own = [card for card in Header(cards).cards if not card.structural]
     if any(len(card.image) > 80 for card in own):
         structure = [*structure, ("LONGSTRN", "OGIP 1.0", "long strings go on in CONTINUE cards")]
     return Header([*structure, *own])

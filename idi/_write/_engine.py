@@ -24,10 +24,11 @@ from ..schema._binding import column_specs
 from ..sky._time import J2000_JD, Time, format_date, julian_date_and_fraction, to_ns
 from ..tables._common import SHARED
 from ._arguments import TimeOrder
+from ._encoder import RowEncoder
 from ._layout import padded
 from ._recording import Recording, finish
 from ._resume import difference, named_sources, source_identity, time_order
-from ._rows import Baselines, Pairs, RowEncoder, Shapes
+from ._rows import Baselines, Pairs, Shapes
 from ._zenith import Zenith
 
 if TYPE_CHECKING:
@@ -241,7 +242,7 @@ class Engine:
         if uvw is not None:
             uvw = shapes.uvw(uvw)
         if source is not None and source not in self._numbers:
-            self._source_table(source, 1).encode()  # refuse a bad name before anything is written
+            self._source_table(source, 1)._encode(with_cards=False)  # refuse a bad name before anything is written
 
         try:
             if not self._encoders:
@@ -262,7 +263,9 @@ class Engine:
             if int_time is not None:
                 encoder.int_time[...] = int_time
             put = recording.disk.write if recording.total is None else self._write_and_sum
-            encoder.write(vis, weights, put, recording.uv.at(recording.rows))
+            offset = recording.uv.at(recording.rows)
+            recording.disk.expect(offset, offset + len(vis) * recording.uv.width)
+            encoder.write(vis, weights, put, offset)
             if int_time is not None:
                 encoder.int_time[...] = self._options.int_time
             recording.rows += len(vis)
@@ -285,7 +288,7 @@ class Engine:
     def _number(self, source: Source) -> int:
         if source not in self._numbers:
             recording = self._recording
-            rows = self._source_table(source, recording.sources + 1).encode()[1]
+            rows = self._source_table(source, recording.sources + 1)._encode(with_cards=False)[2]
             identity = source_identity(rows)
             if identity not in self._named:
                 recording.add_source(rows.tobytes())

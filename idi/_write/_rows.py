@@ -1,9 +1,9 @@
-"""The hot path: one integration from the caller's array to UV_DATA rows, through a buffer that fits the cache."""
+"""One integration as the caller gives it, and as it is stored: its shapes, its baselines and their uvw."""
 
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
@@ -15,7 +15,6 @@ from .._types import Values
 from ..sky import Earth
 from ..sky._vectors import direction
 
-_BUFFER_BYTES = 256 << 10
 _FLOAT32_MAX = float(np.finfo(np.float32).max)
 _COMPLEX64 = np.dtype(np.complex64)
 
@@ -150,85 +149,3 @@ class Shapes:
             )
         _require_float32(given, "uvw")
         return given
-
-
-class RowEncoder:
-    """`date`, `time`, `source`, `setup`, `int_time` and `uvw` are views that the next rows take their values from.
-
-    `names` gives each UV_DATA field's column. The rows begin with uvw, and the scalars precede the weights.
-    """
-
-    def __init__(
-        self,
-        dtype: np.dtype[Any],
-        names: Mapping[str, str],
-        baselines: Baselines,
-        shape: tuple[int, ...],
-        subarray: int,
-        conjugate: bool,
-        scale: float,
-    ) -> None:
-        self._baselines, self._conjugate, self._scale, self._shape = baselines, conjugate, scale, shape
-        self._plain = baselines.as_given and not conjugate and scale == 1
-        count = len(baselines)
-        buffer = np.zeros(min(count, max(1, _BUFFER_BYTES // dtype.itemsize)), dtype)
-        self._bytes, self._width = buffer.view(np.uint8).data, dtype.itemsize
-        matrix = buffer[names["flux"]].reshape(len(buffer), *shape[1:], -1)
-        self._vis = matrix[..., :2].view(">c8")[..., 0]
-        if names["weight"] in (dtype.names or ()):
-            self._weights = buffer[names["weight"]].reshape(len(buffer), shape[1], -1, shape[3])
-        else:
-            self._weights = matrix[..., 2]
-        self._weights[...] = 1
-        self._weights_are_default = True
-
-        # If the buffer holds all the rows, the scalars live in it; otherwise they are copied in with each piece.
-        scalar_names = [
-            name for name in dtype.names or () if name not in (names["weight"], names["gateid"], names["flux"])
-        ]
-        scalar_dtype = np.dtype([(name, dtype[name]) for name in scalar_names])
-        scalars = buffer if len(buffer) == count else np.zeros(count, scalar_dtype)
-        cell = f"V{scalar_dtype.itemsize}"
-        self._scalars = None if scalars is buffer else scalars.view(cell)
-        self._scalar_cells: Values = np.ndarray(buffer.shape, cell, buffer, strides=buffer.strides)
-        self.uvw: Values = np.ndarray((count, 3), ">f4", scalars, strides=(scalars.itemsize, 4))
-        self.date, self.time, self.source, self.setup, self.int_time = (
-            scalars[names[field]] for field in ("date", "time", "source_id", "freqid", "inttim")
-        )
-        scalars[names["baseline"]] = baselines.codes
-        if names.get("array") in scalar_names:
-            scalars[names["array"]] = subarray
-
-    @property
-    def weights_by_channel(self) -> bool:
-        return bool(self._weights.shape[2] == self._shape[2])
-
-    def write(self, vis: Values, weights: Values | None, put: Callable[[Any, int], None], offset: int) -> None:
-        """Hand the rows to `put` in order, piece by piece, with their offsets."""
-        if weights is not None:
-            weights = np.broadcast_to(weights, (len(vis), *self._weights.shape[1:]))
-            self._weights_are_default = False
-        elif not self._weights_are_default:
-            self._weights[...] = 1
-            self._weights_are_default = True
-        step, count, baselines = len(self._vis), len(vis), self._baselines
-        for start in range(0, count, step):
-            stop = min(count, start + step)
-            rows = stop - start
-            self._vis[:rows] = vis[start:stop] if self._plain else self._converted(vis, start, stop)
-            if weights is not None:
-                self._weights[:rows] = (
-                    weights[start:stop] if baselines.as_given else baselines.arranged(weights, start, stop)
-                )
-            if self._scalars is not None:
-                self._scalar_cells[:rows] = self._scalars[start:stop]
-            put(self._bytes[: rows * self._width], offset + start * self._width)
-
-    def _converted(self, vis: Values, start: int, stop: int) -> Values:
-        rows = vis[start:stop] if self._baselines.as_given else self._baselines.arranged(vis, start, stop)
-        if self._conjugate:
-            rows = rows.conj()
-        if self._scale != 1:  # part by part, since a complex product would spread a NaN
-            rows = np.array(rows, rows.dtype.newbyteorder("="), order="C")
-            rows.view(rows.real.dtype)[...] *= self._scale
-        return rows

@@ -18,8 +18,9 @@ from ..sky._time import Time, format_date
 from ..sky._vectors import LIGHT_SPEED
 from . import _headers
 from ._arguments import check_append, described
+from ._encoder import RowEncoder
 from ._engine import ORIGIN, Engine, Options
-from ._rows import Pairs, RowEncoder, baseline_uvw
+from ._rows import Pairs, baseline_uvw
 
 
 class Writer(Engine):

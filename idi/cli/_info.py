@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     with naming(args.file):
         format = _formats.identify_path(args.file)
-        if format in ("gbt", "almati"):  # they are not read as rows of visibilities
+        if format in ("gbt", "almati", "lofar"):  # they have summaries of their own
             reader, summarizer = _formats.part(format, "_reader"), _formats.part(format, "_summary")
         else:
             reader, summarizer = _formats, _summary

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import itertools
 import math
 import os
 import signal
@@ -12,6 +11,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from queue import SimpleQueue
 
 import numpy as np
 
@@ -21,10 +21,7 @@ from .._types import Values
 _NPY = b"\x93NUMPY"
 _OTHER_FORMATS = {b"SIMPLE": "a FITS file", b"\x89HDF\r\n": "an HDF5 file", b"PK\x03\x04": "a zip or .npz file"}
 _PIPE_BYTES = 1 << 20
-
-
-class _Stop(Exception):
-    pass
+_BATCH_BYTES = 2 << 20
 
 
 def _squeezed(shape: tuple[int, ...]) -> list[int]:
@@ -40,7 +37,9 @@ class RawInput:
         self.dtype = np.dtype(dtype)
         self.npy_shape: tuple[int, ...] | None = None
         self.stopped, self.cut_short, self.left_over = False, False, 0
-        self._waiting, self._head = False, b""
+        self._head = b""
+        self._ready: SimpleQueue[Values | BaseException | None] = SimpleQueue()
+        self._done_with: SimpleQueue[None] = SimpleQueue()
         status = os.fstat(self._file.fileno())
         self.size = status.st_size if stat.S_ISREG(status.st_mode) else None
         try:
@@ -63,9 +62,7 @@ class RawInput:
 
         def stop(*_: object) -> None:
             self.stopped = True
-            if self._waiting:
-                self._waiting = False
-                raise _Stop
+            self._ready.put(None)
 
         numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
         if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # under nohup
@@ -78,22 +75,20 @@ class RawInput:
             for number, handler in before.items():
                 signal.signal(number, handler)
 
-    def _fill(self, buffer: memoryview, done: int = 0) -> int:
-        with suppress(_Stop):
-            self._waiting = True
-            while done < len(buffer) and not self.stopped:
-                count = self._file.readinto(buffer[done:])
-                if count is None:  # the other end made the pipe non-blocking
-                    os.set_blocking(self._file.fileno(), True)
-                elif not count:
-                    break
-                done += count or 0
-            self._waiting = False
+    def _fill(self, buffer: memoryview, done: int, least: int) -> int:
+        """Read until the buffer holds `least` bytes or the input ends, taking whatever more has arrived."""
+        while done < least and not self.stopped:
+            count = self._file.readinto(buffer[done:])
+            if count is None:  # the other end made the pipe non-blocking
+                os.set_blocking(self._file.fileno(), True)
+            elif not count:
+                break
+            done += count or 0
         return done
 
     def read(self, size: int = _PIPE_BYTES, /) -> bytes:
         buffer = bytearray(min(size, _PIPE_BYTES))
-        return bytes(buffer[: self._fill(memoryview(buffer))])
+        return bytes(buffer[: self._fill(memoryview(buffer), 0, len(buffer))])
 
     def _read_head(self) -> None:
         self._head = self.read(8)
@@ -121,21 +116,47 @@ class RawInput:
             )
 
     def integrations(self, shape: tuple[int, ...]) -> Iterator[Values]:
-        """Each may be the same array, filled anew. One .npy array may follow another."""
-        if self.size is None:
-            self._read_head()
+        """Each array holds until the next is asked for. A thread reads ahead, so the pipe drains during a write."""
+        threading.Thread(target=self._read_ahead, args=(shape,), daemon=True).start()
+        while (batch := self._ready.get()) is not None:
+            if isinstance(batch, BaseException):
+                raise batch
+            yield from batch
+            self._done_with.put(None)
+
+    def _read_ahead(self, shape: tuple[int, ...]) -> None:
+        try:
+            if self.size is None:
+                self._read_head()
+            for number, batch in enumerate(self._batches(shape)):
+                self._ready.put(batch)
+                if number:  # the next one goes to the buffer of the one before
+                    self._done_with.get()
+            self._ready.put(None)
+        except BaseException as error:
+            self._ready.put(error)
+
+    def _batches(self, shape: tuple[int, ...]) -> Iterator[Values]:
+        """Whole integrations as soon as there are any, in two buffers by turns. One .npy array may follow another."""
+        buffers: list[Values] = []
         while True:
             self.require_shape(shape)
-            vis = np.empty(shape, self.dtype)
-            buffer = vis.reshape(-1).view(np.uint8).data
-            buffer[: len(self._head)], done = self._head, len(self._head)
-            for _ in range(math.prod(self.npy_shape) // vis.size) if self.npy_shape else itertools.count():
-                done = self._fill(buffer, done)
-                if done < len(buffer):
-                    self.left_over, self.cut_short = done, bool(done or self.npy_shape)
+            size, carried = math.prod(shape) * self.dtype.itemsize, self._head
+            room = max(1, _BATCH_BYTES // size) * size
+            if not buffers or len(buffers[0]) != room:
+                buffers = [np.empty(room, np.uint8) for _ in range(2)]
+            wanted = math.prod(self.npy_shape) * self.dtype.itemsize if self.npy_shape else sys.maxsize
+            while wanted:
+                buffer = buffers[0].data[: min(room, wanted)]
+                buffer[: len(carried)] = carried
+                done = self._fill(buffer, len(carried), size)
+                whole = done - done % size
+                carried, wanted, self.left_over = bytes(buffer[whole:done]), wanted - whole, done - whole
+                if not whole:
+                    self.cut_short = bool(done or self.npy_shape)
                     return
-                yield vis
-                done = 0
+                yield buffers[0][:whole].view(self.dtype).reshape(-1, *shape)
+                buffers.reverse()
             self.npy_shape = None
             self._read_head()
             if not self.npy_shape:
@@ -144,4 +165,5 @@ class RawInput:
                 return
 
     def close(self) -> None:
+        self._done_with.put(None)
         self._file.close()

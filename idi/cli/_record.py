@@ -100,15 +100,16 @@ def run(args: argparse.Namespace) -> int:
     setup = observation.setup
     channels = f"{setup.nchan} channels from {args.ref_freq[0] / 1e6:g} MHz"
     say(f"{' to '.join(files.used)}: recorded {count} integrations of {observation.shape[0]} baselines and {channels}")
-    if source.left_over:
+    if source.left_over and not source.stopped:
         complain(
             f"{source.name} ended {source.left_over} bytes into integration {count + 1}, which needs {size}; "
             f"the {count} whole ones are kept"
         )
-    elif not source.stopped and (not count or source.cut_short):
+        return 1
+    if not source.stopped and (not count or source.cut_short):
         complain(f"{source.name} ended after {count} integrations")
         return 1
-    return int(bool(source.left_over) and not source.stopped)
+    return 0
 
 
 def _record(args: argparse.Namespace, source: RawInput, observation: Observation, files: _Files, size: int) -> int:

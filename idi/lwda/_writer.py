@@ -13,8 +13,9 @@ from .._observation import Array, Setup, Source, finite
 from .._types import Path, Values
 from .._write import _headers
 from .._write._arguments import require_on_earth
+from .._write._encoder import RowEncoder
 from .._write._engine import ORIGIN, Engine, Options
-from .._write._rows import Pairs, RowEncoder
+from .._write._rows import Pairs
 from .._write._zenith import site_of
 from ..schema import Record
 from ..sky import enu_axes

@@ -132,8 +132,8 @@ class Binding(KeywordReader):
         values = self.hdu.column(self.found[field], start, stop, flat=True)
         if spec.code in "ED" and values.dtype.kind != "f":
             values = values.astype(float)
-        if isinstance(values, np.ma.MaskedArray):
-            values = values.filled(np.nan) if values.dtype.kind == "f" else values.data
+        if hasattr(values, "mask"):  # not isinstance, as importing numpy.ma takes 10 ms
+            values = np.where(values.mask, np.nan, values) if values.dtype.kind == "f" else np.asarray(values)
         return np.asarray(values).reshape(rows, *shape)
 
     def unknown_columns(self) -> list[int]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 SPEC = "idi.spec"
@@ -120,7 +121,12 @@ def dropped() -> Any:
 
 
 def specs(declaration: Any) -> dict[str, Spec]:
-    """The declared fields of a class or an instance, in order."""
+    """The declared fields of a class or an instance, in order. The result is shared: do not change it."""
+    return _specs(declaration if isinstance(declaration, type) else type(declaration))
+
+
+@lru_cache(maxsize=256)
+def _specs(declaration: Any) -> dict[str, Spec]:
     return {f.name: f.metadata[SPEC] for f in dataclasses.fields(declaration) if SPEC in f.metadata}
 
 

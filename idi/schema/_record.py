@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import re
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
@@ -25,10 +24,6 @@ __all__ = ["KeywordReader", "Problem", "Record", "dataclass_transform", "record"
 
 _Class = TypeVar("_Class", bound=type)
 _MAX_SERIES = 28
-_STRUCTURE = (
-    r"SIMPLE|XTENSION|BITPIX|NAXIS\d*|EXTEND|GROUPS|[PG]COUNT|TFIELDS|THEAP|EXTNAME|CHECKSUM|DATASUM|LONGSTRN"
-    r"|T(TYPE|FORM|UNIT|DIM|SCAL|ZERO|NULL|MATX)\d+"
-)
 
 
 class Problem(NamedTuple):
@@ -198,8 +193,7 @@ class KeywordReader:
                 raise problem.error(place)
 
     def extra_cards(self) -> tuple[fits.Card, ...]:
-        return tuple(
-            card
-            for card in self.header.cards
-            if card.keyword not in self._used and card.image.strip() and not re.fullmatch(_STRUCTURE, card.keyword)
-        )
+        """Those that neither the declaration nor the FITS structure accounts for."""
+        known = {*self._used, "EXTNAME"}
+        others = (card for card in self.header.cards if card.keyword not in known and card.image.strip())
+        return tuple(card for card in others if not card.structural and not card.keyword.startswith("TMATX"))

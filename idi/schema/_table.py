@@ -135,14 +135,14 @@ class Table(Record):
         with writer.begin_table(columns, cards) as appender:
             appender.append_stored(rows)
 
-    def _encode(self) -> tuple[list[fits.Column], list[fits.Card], Values]:
+    def _encode(self, with_cards: bool = True) -> tuple[list[fits.Column], list[fits.Card], Values]:
         try:
             sized = self._sized()
             shaped, declared = sized._shaped(), column_specs(self)
             columns = [
                 _column(declared[field], values.shape[1:], self.units.get(field)) for field, values in shaped.items()
             ]
-            cards = sized._cards({field: number for number, field in enumerate(shaped, 1)})
+            cards = sized._cards({field: number for number, field in enumerate(shaped, 1)}) if with_cards else []
             width = sum(c.width for field, c in zip(shaped, columns, strict=True) if not declared[field].optional)
             sizes = stated_sizes(self, vars(sized))
             if width != evaluate(self.WIDTH, sizes):

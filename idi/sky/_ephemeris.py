@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,9 +82,19 @@ def interpolated(t: Any) -> Ephemeris:
     knots, index = np.unique(hours, return_inverse=True)
     index = index.reshape(np.shape(hours))
     parts = []
-    for start, end in _ephemeris(np.stack([knots, knots + 1]) / _HOURS):
+    for start, end in _hour(float(knots[0])) if len(knots) == 1 else _hours(knots):
         parts.append(start[index] + share.reshape(share.shape + (1,) * (start.ndim - 1)) * (end - start)[index])
     return Ephemeris(*parts)
+
+
+def _hours(knots: Values) -> Ephemeris:
+    """At the start and at the end of each hour."""
+    return _ephemeris(np.stack([knots, knots + 1]) / _HOURS)
+
+
+@lru_cache(maxsize=1)
+def _hour(knot: float) -> Ephemeris:
+    return _hours(np.array([knot]))
 
 
 def _ephemeris(t: Values) -> Ephemeris:
