@@ -5,14 +5,13 @@ Rows are grouped by their parameters, and then read group by group, so memory do
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from .. import tables
-from .._read._dataset import Block, Dataset, count
+from .._calibration._rows import locate
+from .._read._dataset import Block, count
 from .._read._view import View
 from .._types import Values
 from ..sky._time import DAY, SECOND
@@ -20,15 +19,11 @@ from ._files import PIECE_BYTES, Meter
 from ._rows import gathered, run_starts, scattered
 from ._survey import selected
 from ._uv_layout import UVW, UvLayout
+from ._zeniths import zenith_sources
 
 _DRIFTING = -1  # in place of the number of a source that is the zenith of one integration
 _NAMES = ("time", "subarray", "setup", "source", "ant1", "ant2")
 _BATCH_ROWS = 1 << 15
-
-
-def zenith_sources(dataset: Dataset) -> Values:
-    table = dataset.tables(tables.Source)[0]
-    return np.asarray(table.source_id[[bool(re.fullmatch(r"ZA[0-9]{7}", name)) for name in table.source.tolist()]])
 
 
 class Groups(NamedTuple):
@@ -79,7 +74,8 @@ class Averager:
 
     def _grouped(self, columns: Values) -> Groups:
         times, subarray, setup, source, ant1, ant2, rows = columns
-        keys = (self._interval(times), subarray, setup, np.where(np.isin(source, self._zenith), _DRIFTING, source))
+        target = np.where(locate(self._zenith, source) >= 0, _DRIFTING, source)
+        keys = (self._interval(times), subarray, setup, target)
         # All baselines of an output integration share one time: the mean of the times that went into it.
         order = np.lexsort((times, *reversed(keys)))
         starts = run_starts(*(key[order] for key in keys))

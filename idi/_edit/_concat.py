@@ -23,6 +23,7 @@ from ._fitting import Input, fit_together
 from ._joined_rows import SAME_TIME, JoinedRows
 from ._merging import Share, confined_flags, merged
 from ._numbers import redated, renumbered
+from ._reversing import reversed_flags
 from ._sheet import DEFINING, Sheet, implied_sheets, reference_date, sheets_of
 
 
@@ -114,6 +115,9 @@ def _adapted(sheet: Sheet, own: Input, lead: Input) -> Sheet:
         )
     elif sheet.name == "BANDPASS" and dataset.meridian_frame:  # its source 1 stands for all
         numbering, columns["band_freq"] = {**numbering, "source": {}}, sheet["band_freq"] + shift
+    elif sheet.name == "FLAG":
+        pairs = np.array(sorted({baseline[1:] for baseline in own.survey.baselines}), int).reshape(-1, 2)
+        sheet = reversed_flags(sheet, dataset.stokes, numbering["antenna"], pairs)
     elif sheet.name == "ARRAY_GEOMETRY":
         columns["stabxyz"] = _offsets(sheet, own, lead)
     if sheet.declaration and "freqid" in sheet.binding.specs and not sheet.has("freqid"):

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import os
-import tempfile
 
 from .. import _formats
 from .._disk import claim
 from .._fits import fits
 from .._types import Path, Progress
-from ._files import copy_file, protect
+from ._files import copy_file, folder_beside, protect
 from ._standard import write_standard
 
 TARGETS = ("idi", "lwda", "almati", "lofar")
@@ -49,7 +48,7 @@ def _from_almati(source: Path, output: Path, to: str, overwrite: bool, progress:
         return []
     if old := claim(output, overwrite):  # refuse now, not after the first step
         old.close()
-    with tempfile.TemporaryDirectory(prefix=".", dir=os.path.dirname(os.path.realpath(output))) as folder:
+    with folder_beside(output) as folder:
         between = os.path.join(folder, "standard.fits")
         notes = list(to_idi(source, between, overwrite=False, progress=progress))
         return notes + convert(between, output, to=to, overwrite=overwrite, progress=progress)

@@ -13,12 +13,12 @@ import numpy as np
 from .. import _formats, _state
 from .._errors import naming
 from .._fits import fits
-from .._observation import Source, finite
+from .._observation import finite
 from .._read._fits_dataset import FitsDataset
 from .._types import Path, Progress
 from ._diff_rows import Side, compare_rows
 from ._differences import Difference, Report, card_values
-from ._matching import completed, distance, matches, separation
+from ._matching import Target, completed, distance, matches, separation
 from ._numbers import redated, renumbered
 from ._sheet import Sheet
 
@@ -134,7 +134,7 @@ def _match_sources(a: Side, b: Side, report: Report, arcsec: float) -> None:
     def near(*pair: Any) -> bool:
         return separation(*pair) <= arcsec
 
-    def rough(source: Source) -> tuple[float, float]:
+    def rough(source: Target) -> tuple[float, float]:
         return round(source.ra, 2), round(source.dec, 2)
 
     named = attrgetter("name", "qualifier")

@@ -13,14 +13,13 @@ from .._types import Path, Progress, Values
 from ..sky._time import SECOND, format_time
 from ..sky._vectors import LIGHT_SPEED
 from ._bands import turn_bands
-from ._differences import Report
+from ._differences import FLOAT32, Report
 from ._files import PIECE_BYTES, Meter
-from ._matching import stations
+from ._matching import stations, targets
 from ._numbers import mapped
+from ._reversing import reversible
 from ._rows import Timeline, batches, gathered, run_starts
 from ._standard_tables import StandardTables
-
-_FLOAT32 = 2.0**-23
 
 
 class Side:
@@ -35,7 +34,7 @@ class Side:
         for own, standard in zip(self.standard.geometries, geometries, strict=True):
             own.anname = standard.anname  # names that FITS-IDI cannot hold are shortened alike in both files
             self.stations[own.extver] = stations(dataset, own)
-        self.sources = _physical.sources(dataset)
+        self.sources = targets(dataset)
         self.setups = {setup: self._edges(setup) for setup in _physical.setup_numbers(dataset)}
         self.timeline = Timeline(dataset.blocks)
         self.numbering: dict[str, dict[int, int]] = {}
@@ -87,12 +86,11 @@ def compare_rows(a: Side, b: Side, report: Report, metres: float, progress: Prog
     # Stored values are compared as they are, unless the files scale them differently.
     scalings = {(block.weight_type, block.vis_scale) for side in (a, b) for block in side.dataset.blocks}
     correctors = [side.view._corrector("weights" if len(scalings) > 1 else ()) for side in (a, b)]
-    reversible = all(label[::-1] in a.standard.stokes for label in a.standard.stokes)
     for batch in batches(np.asarray(sizes, np.int64)):
         found = []
         for side, own in zip((a, b), moments, strict=True):
             keys, places, falling = side.keys(slice(*np.searchsorted(own, [batch.start, batch.stop])), own)
-            found.append((keys if reversible else np.vstack([keys, falling]), places, falling))
+            found.append((keys if reversible(a.standard.stokes) else np.vstack([keys, falling]), places, falling))
         keys = np.concatenate([own[0] for own in found], axis=1)
         order = np.lexsort(keys[::-1])
         pairs = np.flatnonzero(~np.diff(keys[:, order]).any(axis=0))
@@ -138,8 +136,8 @@ def _compare(
     report.values("visibilities", a.data, b.data, where)
     report.values("weights", a.weights, b.weights, where)
     # 32 bits round a whole vector, not its smallest part.
-    slack = metres + _FLOAT32 * LIGHT_SPEED * np.nan_to_num(abs(a.uvw)).max(axis=1, keepdims=True)
+    slack = metres + FLOAT32 * LIGHT_SPEED * np.nan_to_num(abs(a.uvw)).max(axis=1, keepdims=True)
     first, second = a.uvw * LIGHT_SPEED, b.uvw * LIGHT_SPEED
     report.values("uvw in metres", first, np.where(abs(first - second) <= slack, first, second), where, (0, 0))
-    report.values("integration times", a.int_time, b.int_time, where, (_FLOAT32, report.seconds))
+    report.values("integration times", a.int_time, b.int_time, where, (FLOAT32, report.seconds))
     report.values("source numbers of rows", a.source, mapped(b.source, sources), where)

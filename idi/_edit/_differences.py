@@ -14,13 +14,12 @@ from .._fits import fits
 from .._types import Values
 from ..schema._binding import column_specs
 from ..schema._fields import KeywordSpec, specs
-from ..schema._record import _STRUCTURE
 from ._numbers import references
 from ._sheet import Sheet
 
-_FLOAT32 = 2.0**-23
+FLOAT32 = 2.0**-23  # the relative spacing of 32-bit floats
 # They say how and when a file was written, not what it holds.
-_BOOKKEEPING = r"|HISTORY|COMMENT|DATE|DATE-MAP|ORIGIN|BLOCKED|RECSTATE|EXTVER|TABREV|CROTA\d+|TDISP\d+"
+_BOOKKEEPING = r"|HISTORY|COMMENT|DATE|DATE-MAP|ORIGIN|BLOCKED|RECSTATE|EXTNAME|EXTVER|TABREV|(CROTA|TDISP|TMATX)\d+"
 # They follow from others, or are compared as physical values.
 _DERIVED = {
     *("extver", "tabrev", "rdate", "ref_freq", "chan_bw", "ref_pixl", "no_band", "no_chan", "no_stkd", "stk_1"),
@@ -96,7 +95,7 @@ class Report:
         for field, spec in column_specs(first).items():
             if field not in _DERIVED and field not in skipped:
                 cells = getattr(first, field), getattr(second, field)
-                timing = (_FLOAT32 * (spec.code == "E"), self.seconds / 86_400) if spec.dated else None
+                timing = (FLOAT32 * (spec.code == "E"), self.seconds / 86_400) if spec.dated else None
                 self._column(f"{a.name} column {spec.name}", cells, orders, timing)
         for name in {**first.extra_columns, **second.extra_columns}:
             cells = tuple(table.extra_columns.get(name, (None, None))[1] for table in (first, second))
@@ -148,7 +147,7 @@ def _plain(values: Values) -> Values:
 def card_values(cards: Iterable[fits.Card], skipped: Collection[str] = ()) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for card in cards:
-        if card.keyword not in skipped and not re.fullmatch(f"{_STRUCTURE}|{_BOOKKEEPING}", card.keyword):
+        if not (card.keyword in skipped or card.structural or re.fullmatch(_BOOKKEEPING, card.keyword)):
             try:
                 found.setdefault(card.keyword, card.value)
             except fits.FitsError:

@@ -19,8 +19,6 @@ from .._read._fits_dataset import WEIGHT_TYPES
 from .._read._uv_table import UvTable
 from .._read._view import View
 from .._types import Path, Progress, Values
-from .._write._zenith import site_of
-from ..sky import Earth, j2000_days
 from ..sky._time import SECOND
 from . import _pruning
 from ._averaging import Averager
@@ -31,6 +29,9 @@ from ._sheet import DEFINING, Sheet, sheets_of
 from ._spectrum import Spectrum
 from ._survey import Survey, selected
 from ._uv_layout import NUMBERED, UvLayout, empty_sheet, with_matrix
+from ._zeniths import moved_zeniths
+
+_BY_FEED = ("SYSTEM_TEMPERATURE", "GAIN_CURVE", "BANDPASS")  # with one feed, they are read as that of the data
 
 
 def extract(
@@ -92,9 +93,13 @@ class _Extraction:
             raise self.dataset.fault(f"the data use the setups {setups.tolist()}, but it has {known}", "FREQUENCY")
         self._spectrum = Spectrum(self.dataset, self._selection.cut, channels, setups)
         self._averagers: dict[UvTable, Averager] = {}
-        self._zeniths: list[Values] = []  # (source, time, subarray) of those that stand for several
+        self._by_time = seconds is not None
+        self._zeniths = np.zeros((3, 0), np.int64)  # (source, time, subarray) of those that stand for several
         if seconds is not None or channels > 1:
             self._plan_averages(seconds, channels)
+        self._calibrators: set[int] = set()
+        if "source" in self._used and not self.dataset.meridian_frame:
+            self._keep_calibrators()
         # Setups and subarrays must count from 1, and so must the sources of an LWDA file.
         roles = ("setup", "subarray", *["source"] * self.dataset.meridian_frame)
         numbering = {r: {n: at for at, n in enumerate(sorted(self._used[r]), 1)} for r in roles if r in self._used}
@@ -111,7 +116,7 @@ class _Extraction:
         view = View(self.dataset, dataclasses.replace(self._selection, cut=self._spectrum.cut))
         # The first interval opens with the first integration, so that no integration lies on a boundary.
         origin = self.survey.first - round(min(self.survey.opening, seconds or 0) * SECOND / 2 or 1000)
-        sources: set[int] = set()
+        sources, zeniths = set[int](), [self._zeniths]
         for block in self.dataset.blocks:
             if block.weight_type not in WEIGHT_TYPES:
                 raise self.dataset.fault(f"WEIGHTYP is {block.weight_type!r}, so it cannot be averaged", "UV_DATA")
@@ -120,9 +125,16 @@ class _Extraction:
                 heads = run_starts(groups.source)
                 sources.update(groups.source[heads].tolist())
                 merged = heads[groups.merged[heads]]
-                self._zeniths.append(np.stack([groups.source[merged], groups.time[merged], groups.subarray[merged]]))
-        if any(zeniths.size for zeniths in self._zeniths):
+                zeniths.append(np.stack([groups.source[merged], groups.time[merged], groups.subarray[merged]]))
+        self._zeniths = np.concatenate(zeniths, axis=1)
+        if self._zeniths.size:
             self._used["source"] = sources
+
+    def _keep_calibrators(self) -> None:
+        """A bandpass is measured on one source for the sake of the others, so it stays, and its source with it."""
+        others = {role: numbers for role, numbers in self._used.items() if role != "source"}
+        for sheet in (sheet for sheet in self.sheets if sheet.name == "BANDPASS"):
+            self._calibrators.update(sheet["source_id"][_pruning.referring(sheet, others)].tolist())
 
     def table(self, sheet: Sheet) -> Sheet | None:
         """What becomes of an HDU that does not hold visibilities: itself, another, or none."""
@@ -136,14 +148,19 @@ class _Extraction:
         used, numbering, rows = self._used, self._numbering, len(sheet)
         if sheet.name == "BANDPASS" and self.dataset.meridian_frame:  # its source 1 stands for all
             used, numbering = {role: used[role] for role in used.keys() - {"source"}}, {**numbering, "source": {}}
+        elif sheet.name in ("BANDPASS", "SOURCE") and self._calibrators:
+            used = {**used, "source": used["source"] | self._calibrators}
         sheet = sheet.take(_pruning.referring(sheet, used))
         if self._given & {"time", "source"} and sheet.declaration:
             reach = round(self.survey.longest * SECOND / 2)
             span = self.survey.first - reach, self.survey.last + reach
             sheet = sheet.take(_pruning.around(sheet, *span, bool(self.dataset._atomic)))
-        sheet = self._moved_zeniths(self._spectrum.applied(sheet))
+        sheet = moved_zeniths(self._spectrum.applied(sheet), self.dataset, *self._zeniths)
         if self._spectrum.changed and not sheet.declaration and len(sheet) and self._has_arrays(sheet):
             self.notes.append(f"{sheet.name} is not declared, so its columns still cover the old bands and channels")
+        if self._spectrum.second_feed_alone and sheet.name in _BY_FEED and sheet.binding.values["no_pol"] == 1:
+            self.notes.append(f"{sheet.name} is left out: it has values for the first feed only")
+            return None
         if rows and not len(sheet) and sheet.name not in DEFINING:
             self.notes.append(f"{sheet.name} is left out: none of its rows bears on the selection")
             return None
@@ -155,26 +172,6 @@ class _Extraction:
 
     def _subarrays(self) -> list[int]:
         return sorted(self._used.get("subarray") or [t.extver for t in self.dataset.tables(tables.ArrayGeometry)])
-
-    def _moved_zeniths(self, sheet: Sheet) -> Sheet:
-        """An average over several zeniths has the zenith of its own time for a phase centre."""
-        dialect = self.dataset.dialect
-        growing = [table.EXTNAME for table in dialect.zenith_templates(self.dataset.shared, 1)]
-        if sheet.name not in growing or not any(zeniths.size for zeniths in self._zeniths):
-            return sheet
-        numbers, columns = sheet["source_id" if sheet.name == "SOURCE" else "source"], dict[str, Values]()
-        sources, times, subarrays = np.concatenate(self._zeniths, axis=1)
-        for subarray in np.unique(subarrays).tolist():
-            geometry = _physical.geometry(self.dataset, subarray)
-            centre = np.array([geometry.arrayx, geometry.arrayy, geometry.arrayz])
-            site = site_of(centre, _physical.itrf_positions(self.dataset, geometry) - centre)
-            rows = np.flatnonzero(np.isin(numbers, sources[subarrays == subarray]))
-            when = mapped(numbers[rows], dict(zip(sources.tolist(), times.tolist(), strict=True)))
-            earth = Earth(geometry.ut1utc, (geometry.polarx, geometry.polary))
-            values = dialect.zenith_values(earth, j2000_days(when.view("M8[ns]")), *site)[growing.index(sheet.name)]
-            for field in filter(sheet.has, values):
-                columns.setdefault(field, sheet[field].copy())[rows] = values[field]
-        return sheet.edited({}, columns)
 
     def _layout(self, block: UvTable) -> UvLayout:
         sheet, spectrum = empty_sheet(block), self._spectrum
@@ -188,7 +185,10 @@ class _Extraction:
             )
             sheet = with_matrix(sheet, spectrum.axes(block.binding.values["axes"], inside), weights)
         introws = self._surveys[block].introws(sheet, self._subarrays())
-        return UvLayout(sheet.stating({**spectrum.shared, "INTROWS": introws}), block._antenna_bits)
+        keywords = {**spectrum.shared, "INTROWS": introws}
+        if self._by_time and not str(sheet.header.get("SORT")).startswith("T"):
+            keywords["SORT"] = "T*"
+        return UvLayout(sheet.stating(keywords), block._antenna_bits)
 
     def write_rows(self, writer: fits.Writer, block: UvTable, meter: Meter) -> None:
         if not self._surveys[block].rows:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
+import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from .. import _formats
 from .._disk import PIECE, part_path, whole_output
 from .._fits import fits
 from .._read._dataset import Dataset
@@ -23,6 +25,13 @@ def protect(inputs: Sequence[Path], output: Path) -> None:
                 raise ValueError(f"the output would replace the input {os.fspath(source)!r}; give it another name")
 
 
+def open_fits(path: Path) -> fits.File:
+    """Any FITS file, even a damaged one, whose `fault` is then left to the caller."""
+    if _formats.is_hdf5(path):
+        raise fits.FitsError("this is an HDF5 file, such as LOFAR's, and has no FITS headers; `idi info` describes it")
+    return fits.open(path, strict=False)
+
+
 def as_fits(dataset: Dataset) -> FitsDataset:
     if not isinstance(dataset, FitsDataset):
         raise ValueError(f"this needs FITS-IDI, not a {dataset.format} file; `idi convert --to idi` makes it")
@@ -33,6 +42,11 @@ def as_fits(dataset: Dataset) -> FitsDataset:
 def fits_output(path: Path, overwrite: bool) -> Iterator[fits.Writer]:
     with whole_output(path, overwrite) as scratch, fits.Writer(scratch, overwrite=True) as writer:
         yield writer
+
+
+def folder_beside(output: Path) -> tempfile.TemporaryDirectory[str]:
+    """For a file on the way to the output, which may be too big for the system's temporary folder."""
+    return tempfile.TemporaryDirectory(prefix=".", dir=os.path.dirname(os.path.realpath(output)))
 
 
 class Meter:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,12 +11,12 @@ import numpy as np
 
 from .. import tables
 from .._errors import naming
-from .._observation import Source
 from .._read import _physical
 from .._read._fits_dataset import VLBA_CORRELATORS, FitsDataset
 from .._types import Path, Values
 from ._bands import reference_frequency
-from ._matching import Station, completed, distance, matches, separation, stations, tunings
+from ._matching import Station, Target, completed, distance, matches, separation, stations, targets, tunings
+from ._numbers import mapped
 from ._rows import slices
 from ._survey import Survey
 
@@ -51,6 +52,7 @@ class Input:
             whole
             | {"WEIGHTYP": block.weight_type, "VIS_SCAL": block.vis_scale, "unit": block.unit}
             | {"VISSCALE": block.binding.values["visscale"] or 1.0, "antenna bits in BASELINE": block._antenna_bits}
+            | {"projection of uvw": "NCP" if "NCP" in block.hdu.columns[block.binding.found["uu"]].name else "SIN"}
             | {"list of undeclared columns": [repr(block.hdu.columns[i]) for i in block.binding.unknown_columns()]}
             for block in dataset.blocks
         ]
@@ -65,7 +67,7 @@ def fit_together(inputs: Sequence[Input]) -> None:
     lead, expected = inputs[0], inputs[0].traits()[0]
     antennas: dict[int, dict[int, Station]] = {}
     setups: dict[int, Values] = {}
-    sources: dict[int, Source] = {}
+    sources = _Sources()
     for own in inputs:
         with naming(own.path):
             for name, value in (trait for traits in own.traits() for trait in traits.items()):
@@ -73,7 +75,7 @@ def fit_together(inputs: Sequence[Input]) -> None:
                     raise refusal(lead, own, f"the {name} is {expected[name]} in one and {value} in the other")
             own.numbering["antenna"] = _antennas(antennas, lead, own)
             own.numbering["setup"] = _setups(setups, own)
-            own.numbering["source"] = _sources(sources, own)
+            own.numbering["source"] = sources.numbers(own)
         if len(setups) > 1 and "LWDATYPE" in lead.dataset.file[0].header:
             cause = "their frequencies differ, and an LWDA file has one setup; `idi convert` them first"
             raise refusal(lead, own, cause)
@@ -105,24 +107,50 @@ def _antennas(known: dict[int, dict[int, Station]], lead: Input, own: Input) -> 
     return numbers
 
 
-def _extended(known: dict[int, Any], here: dict[int, Any], found: dict[int, int]) -> dict[int, int]:
-    numbers = completed(found, known, here) if known else {number: number for number in here}
-    known |= {numbers[old]: item for old, item in here.items() if old not in found}
-    return numbers
-
-
 def _setups(known: dict[int, Values], own: Input) -> dict[int, int]:
     def same(first: Values, second: Values) -> bool:
         channel = abs(first[1] - first[0]) / own.dataset.shape[1]
         return bool(np.all(abs(first - second) <= _SAME_TUNING * channel))
 
     here = tunings(own.dataset)
-    return _extended(known, here, matches(known, here, lambda _: None, same))
+    found = matches(known, here, lambda _: None, same)
+    numbers = completed(found, known, here) if known else {number: number for number in here}
+    known |= {numbers[old]: edges for old, edges in here.items() if old not in found}
+    return numbers
 
 
-def _sources(known: dict[int, Source], own: Input) -> dict[int, int]:
-    def key(source: Source) -> Any:
-        return source.name, source.qualifier, source.freq_offset, source.proper_motion
+class _Sources:
+    """Those of the files so far. They are kept by name, so that a file costs no more than its own sources."""
 
-    here = _physical.sources(own.dataset)
-    return _extended(known, here, matches(known, here, key, lambda *both: separation(*both) <= _SAME_DIRECTION))
+    def __init__(self) -> None:
+        self._named: dict[str, list[tuple[int, Target, Any]]] = defaultdict(list)
+        self._highest: int | None = None
+
+    def numbers(self, own: Input) -> dict[int, int]:
+        here, shifts = targets(own.dataset), _shifts(own)
+        known = {
+            number: (target, shift)
+            for name in {target.name for target in here.values()}
+            for number, target, shift in self._named.get(name, ())
+        }
+        found = matches(
+            known,
+            {number: (target, shifts.get(number)) for number, target in here.items() if target.name in self._named},
+            lambda source: (source[0].name, source[0].qualifier, source[1]),
+            lambda first, second: separation(first[0], second[0]) <= _SAME_DIRECTION,
+        )
+        numbers = {n: n for n in here} if self._highest is None else completed(found, [self._highest], here)
+        for old in here.keys() - found.keys():
+            self._named[here[old].name].append((numbers[old], here[old], shifts.get(old)))
+        self._highest = max([self._highest or 0, *numbers.values()])
+        return numbers
+
+
+def _shifts(own: Input) -> dict[int, frozenset[Any]]:
+    """For the sources that have any, the proper motion, and the frequency offset of every band in each setup."""
+    table, shifts = own.dataset.tables(tables.Source)[0], defaultdict(set)
+    offsets, motions = np.nan_to_num(table.freqoff), np.nan_to_num(np.stack([table.pmra, table.pmdec], axis=1))
+    for values, setups in ((offsets, mapped(table.freqid, own.numbering["setup"])), (motions, [None] * len(table))):
+        for row in np.flatnonzero(values.any(axis=1)):
+            shifts[int(table.source_id[row])].add((setups[row], *values[row].tolist()))
+    return {number: frozenset(rows) for number, rows in shifts.items()}

@@ -16,6 +16,7 @@ from ..sky._time import format_time
 from ._files import Meter
 from ._fitting import Input, refusal
 from ._numbers import changes_any, mapped
+from ._reversing import reversed_rows, reversible
 from ._rows import Timeline, batches, run_starts, scattered
 from ._sheet import Sheet
 from ._uv_layout import NUMBERED, UVW, UvLayout, empty_sheet, with_matrix, with_scalars
@@ -28,13 +29,16 @@ class JoinedRows:
         self._inputs = inputs
         self._owners: dict[Block, Input] = {block: own for own in inputs for block in own.dataset.blocks}
         self._blocks = [block for own in inputs for block in own.dataset.blocks]
+        self._changes = {
+            own: {role: numbers for role, numbers in own.numbering.items() if changes_any(numbers)} for own in inputs
+        }
         self._timeline = Timeline(self._blocks)
         self._refuse_repeats()
         self.layout = UvLayout(self._header(), self._blocks[0]._antenna_bits)
 
     def _refuse_repeats(self) -> None:
         line = self._timeline
-        owners = np.array([self._inputs.index(own) for own in self._owners.values()])
+        owners = np.repeat(np.arange(len(self._inputs)), [len(own.dataset.blocks) for own in self._inputs])
         moment = np.cumsum(np.diff(line.time, prepend=line.time[:1]) > SAME_TIME)
         shared = moment[1:][(np.diff(moment) == 0) & (np.diff(owners[line.block]) != 0)]
         runs = np.flatnonzero(np.isin(moment, shared))
@@ -43,8 +47,8 @@ class JoinedRows:
             some = runs[starts[batch.start] : np.append(starts, len(runs))[batch.stop]]
             blocks, rows = line.rows(some)
             ant1, ant2, setup, subarray = line.parameters(("ant1", "ant2", "setup", "subarray"), blocks, rows)
-            for number, own in enumerate(self._inputs):
-                mine = owners[blocks] == number
+            for number in np.unique(owners[blocks]).tolist():
+                own, mine = self._inputs[number], owners[blocks] == number
                 for values, role in ((ant1, "antenna"), (ant2, "antenna"), (setup, "setup")):
                     values[mine] = mapped(values[mine], own.numbering[role])
             keys = np.stack(
@@ -75,7 +79,7 @@ class JoinedRows:
             weights = math.prod(first.matrix.shape) // (1 if cell[1] > 1 else first.matrix.shape[1])
             sheet = with_matrix(sheet, axes, 0 if inside else weights, "D" if wide else "E")
         line, inputs = self._timeline, [own for own in self._inputs if own.survey.rows]
-        renumbered = any(changes_any(own.numbering["antenna"]) for own in inputs)
+        renumbered = any("antenna" in self._changes[own] for own in inputs)
         mixed = ((np.diff(line.time) <= SAME_TIME) & (np.diff(line.block) != 0)).any()
         by_baseline = all(block.binding.values["sort"] == "TB" for block in blocks) and not (renumbered or mixed)
         alike = all(own.survey.baselines == inputs[0].survey.baselines for own in inputs) and not renumbered
@@ -95,30 +99,16 @@ class JoinedRows:
 
     def _piece(self, block: Block, rows: Values) -> Values:
         layout, own = self.layout, self._owners[block]
-        numbering = {role: numbers for role, numbers in own.numbering.items() if changes_any(numbers)}
-        out = layout.rows(block, rows)
+        numbering, out = self._changes[own], layout.rows(block, rows)
         layout.renumber(out, block, rows, numbering)
         if "antenna" in numbering:
             old = block.parameters(("ant1", "ant2"), rows)
             ant1, ant2 = (mapped(antennas, numbering["antenna"]) for antennas in old)
             flip = (ant1 > ant2) & (old[0] < old[1])
-            if flip.any() and all(label[::-1] in own.dataset.stokes for label in own.dataset.stokes):
-                out[flip] = _reversed(layout, out[flip], ant1[flip], ant2[flip], exchanged(own.dataset.stokes))
+            if flip.any() and reversible(own.dataset.stokes):
+                out[flip] = reversed_rows(layout, out[flip], ant1[flip], ant2[flip], exchanged(own.dataset.stokes))
         return out
 
 
 def _code(block: UvTable, field: str) -> str:
     return block.hdu.columns[block.binding.found[field]].code if field in block.binding.found else ""
-
-
-def _reversed(layout: UvLayout, out: Values, ant1: Values, ant2: Values, products: list[int]) -> Values:
-    """The same measurements with the antennas exchanged, so that the lower number comes first again."""
-    layout.put_baselines(out, ant2, ant1)
-    for field in UVW:
-        layout.put(out, field, -layout.get(out, field))
-    pairs, weights = layout.cells(out)
-    pairs[...] = pairs[:, :, :, products]
-    pairs[..., 1] = -pairs[..., 1]
-    if weights is not None and weights.shape[3] > 1:
-        weights[...] = weights[..., products]
-    return out

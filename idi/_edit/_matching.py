@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from .. import tables
-from .._observation import Source
 from .._read import _physical
 from .._read._dataset import Dataset
 from .._types import Values
@@ -39,7 +38,23 @@ def distance(first: Station, second: Station) -> float:
     return float(np.linalg.norm(first.position - second.position)) if placed.all() else np.inf if placed.any() else 0.0
 
 
-def separation(first: Source, second: Source) -> float:
+class Target(NamedTuple):
+    """What tells sources apart. A drift scan has one for each integration, so it is much lighter than a Source."""
+
+    name: str
+    qualifier: int
+    ra: float
+    dec: float
+
+
+def targets(dataset: Dataset) -> dict[int, Target]:
+    table = dataset.tables(tables.Source)[0]
+    numbers, rows = np.unique(table.source_id, return_index=True)
+    columns = (table.source, table.qual, *_physical.j2000_positions(dataset, table))
+    return dict(zip(numbers.tolist(), map(Target, *(values[rows].tolist() for values in columns)), strict=True))
+
+
+def separation(first: Target, second: Target) -> float:
     """Arcseconds, for small angles."""
     if (first.ra, first.dec) == (second.ra, second.dec):
         return 0.0
@@ -74,7 +89,7 @@ def matches(
     return found
 
 
-def completed(found: Mapping[int, int], known: Mapping[int, object], others: Mapping[int, object]) -> dict[int, int]:
+def completed(found: Mapping[int, int], known: Iterable[int], others: Mapping[int, object]) -> dict[int, int]:
     """With numbers for the rest of `others`, after the highest known."""
     rest = sorted(others.keys() - found.keys())
     return {**found, **{old: new for new, old in enumerate(rest, max(known, default=0) + 1)}}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -125,17 +126,18 @@ def confined_flags(shares: Sequence[Share], spans: Sequence[tuple[int, int]], no
     shares = [share._replace(sheet=modern_flags(share.sheet)) for share in shares]
     whole, origin = _together(shares)
     labels, confined = _labels(whole) if len(whole) else origin, []
+    distinct = np.unique(np.array(spans, np.int64), axis=0)
+    place = {(start, stop): at for at, (start, stop) in enumerate(distinct.tolist())}
+    holders: dict[int, set[int]] = defaultdict(set)  # for each flag, the spans of the files that have it
+    for label, number in zip(labels.tolist(), origin.tolist(), strict=True):
+        holders[label].add(place[shares[number][1:]])
     for number, share in enumerate(shares):
-        ends, own = share.sheet["timerang"].astype(float), labels[origin == number]
-
-        def reaches(days: Values, ends: Values = ends) -> Values:
-            return np.asarray((ends[:, 0] < days[1]) & (ends[:, 1] > days[0]))
-
-        spills = np.zeros(len(own), bool)
-        for span in set(spans) - {share[1:]}:
-            theirs = labels[np.isin(origin, [n for n, other in enumerate(shares) if other[1:] == span])]
-            spills |= reaches(Share(share.sheet, *span).days()) & ~np.isin(own, theirs)
-        if (spills := spills & reaches(share.days())).any():
+        ends, days = share.sheet["timerang"].astype(float), (distinct - midnight(share.sheet)) / DAY
+        spills = np.zeros(len(ends), bool)
+        for row, label in enumerate(labels[origin == number].tolist()):
+            reached = set(np.flatnonzero((ends[row, 0] < days[:, 1]) & (ends[row, 1] > days[:, 0])).tolist())
+            spills[row] = place[share[1:]] in reached and not reached <= holders[label]
+        if spills.any():
             ends[spills] = enclosing(np.clip(ends[spills], *share.days()))
             share = share._replace(sheet=share.sheet.edited({}, {"timerang": ends}))
             notes.append("FLAG: rows that reached into another file's time now end with their own file")

@@ -18,9 +18,10 @@ from contextlib import closing, suppress
 
 from .._disk import Disk, remove
 from .._fits import fits
+from .._state import DIGIT_COLUMN
 from .._types import Path
 
-MARK = 29  # where the value of SIMPLE stands
+MARK = DIGIT_COLUMN  # where the value of SIMPLE stands
 _MAGIC = b"FITS-IDI undo 1\n"
 _HEAD = struct.Struct(">QQI")  # the file's old size, where the old bytes end, and their CRC
 _ENTRY = struct.Struct(">QI")  # the offset and the size of the bytes that follow

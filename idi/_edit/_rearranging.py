@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import NamedTuple
 
-from .. import _formats, _state
+from .. import _state
 from .._disk import PIECE, Disk, remove, replacing
 from .._fits import fits
 from .._types import Path, Progress
-from ._files import Meter
+from ._files import Meter, open_fits
 from ._patch import MARK, Write, patch, undo_path
 
 BLOCK = fits.BLOCK
@@ -48,21 +48,18 @@ def kept_data(hdu: fits.HDU) -> Part:
 @contextmanager
 def editing(path: Path) -> Iterator[tuple[Disk, fits.File]]:
     """The file, locked and open. One that a recorder or an edit has left unfinished is refused."""
-    with closing(Disk(path)) as disk:
-        if _formats.is_hdf5(path):
-            raise ValueError("only FITS files can be edited in place, and this one is HDF5")
-        with fits.open(path, strict=False) as file:
-            if file.compressed:
-                raise ValueError("a compressed file cannot be edited in place; unpack it first")
-            header, last = file[0].header, file[-1]
-            if _state.state_of(header) or header.get("SIMPLE") is False:
-                raise fits.FitsError("the file is unfinished, so it cannot be edited; `idi recover` mends it")
-            if file.fault:
-                raise file.fault
-            if last.end > file.size or file.read_bytes(last.end, BLOCK).strip(b"\0 "):
-                raise fits.FitsError("the file does not end with its last HDU; run `idi recover`", last.end, last.place)
-            remove(undo_path(path))
-            yield disk, file
+    with closing(Disk(path)) as disk, open_fits(path) as file:
+        if file.compressed:
+            raise ValueError("a compressed file cannot be edited in place; unpack it first")
+        header, last = file[0].header, file[-1]
+        if _state.state_of(header) or header.get("SIMPLE") is False:
+            raise fits.FitsError("the file is unfinished, so it cannot be edited; `idi recover` mends it")
+        if file.fault:
+            raise file.fault
+        if last.end > file.size or file.read_bytes(last.end, BLOCK).strip(b"\0 "):
+            raise fits.FitsError("the file does not end with its last HDU; run `idi recover`", last.end, last.place)
+        remove(undo_path(path))
+        yield disk, file
 
 
 def _filler(size: int, offset: int, checksum: bool) -> Part:

@@ -9,7 +9,7 @@ import numpy as np
 from .. import tables
 from .._read._dataset import Cut, Dataset
 from .._read._matrix import Matrix
-from .._stokes import CODES, regular_axis
+from .._stokes import CODES, feeds, regular_axis
 from .._types import Values
 from . import _bands
 from ._cutting import cut_axes
@@ -33,6 +33,8 @@ class Spectrum:
             self.products = np.array(sorted(self.products, key=lambda index: abs(CODES[dataset.stokes[index]])))
             regular_axis([dataset.stokes[index] for index in self.products])
         self.cut: Cut = (cut[0], cut[1], self.products if self._new_stokes else slice(None))
+        before, after = (set("".join(labels)) for labels in (dataset.stokes, np.array(dataset.stokes)[self.products]))
+        self.second_feed_alone = len(before) == 2 and after == {feeds(dataset.stokes)[1]}
         self.shape = len(self.bands), len(self.channels) // width, len(self.products)
         self._factor = min(steps) * width
         self._new_channels = width > 1 or len(self.channels) != dataset.shape[1]

@@ -6,6 +6,7 @@ import argparse
 import re
 from typing import Any
 
+from .._edit._files import open_fits
 from .._edit._keywords import EVERY, Which, declaration_of, find_hdus, set_keywords
 from .._errors import naming
 from .._fits import fits
@@ -50,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _show(path: str, which: Which) -> None:
-    with fits.open(path, strict=False) as file:
+    with open_fits(path) as file:
         for number, hdu in enumerate(find_hdus(file, which)):
             if number:
                 say()
@@ -64,7 +65,7 @@ def _show(path: str, which: Which) -> None:
 
 def _change(args: argparse.Namespace) -> None:
     which, keywords = args.hdu or 0, dict[str, Any]()
-    with fits.open(args.file, strict=False) as file:
+    with open_fits(args.file) as file:
         for text in args.set:
             keyword, equals, value = (part.strip() for part in text.partition("="))
             if not equals or not keyword:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 
 from .._edit import add_table, remove_table, replace_table
+from .._edit._files import open_fits
 from .._edit._keywords import Which, find_hdus
 from .._edit._sheet import Sheet
 from .._errors import naming
@@ -50,7 +51,9 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _one_table(path: str, which: Which) -> fits.HDU:
-    with fits.open(path) as other:
+    with open_fits(path) as other:
+        if other.fault:
+            raise other.fault
         first, *more = find_hdus(other, which)
         if more:
             raise ValueError(f"{path} has {len(more) + 1} such tables; give one's number, such as {first.index}")
@@ -61,7 +64,9 @@ def _one_table(path: str, which: Which) -> fits.HDU:
 
 
 def _list(path: str) -> None:
-    with naming(path), fits.open(path) as file:
+    with naming(path), open_fits(path) as file:
         for hdu in list(file)[1:]:
             rows = f"{hdu.header['NAXIS2']} rows" if hdu.kind == "BINTABLE" else hdu.kind.lower()
             say(f"{hdu.index:3} {hdu.name:24} {rows:>15} {size_text(hdu.data_size):>12}")
+        if file.fault:
+            raise file.fault

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import itertools
 import os
-import tempfile
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from .._edit._averaging import zenith_sources
-from .._edit._files import Meter, fits_output
+from .._edit._files import PIECE_BYTES, Meter, fits_output, folder_beside
+from .._edit._matching import targets
 from .._edit._numbers import mapped, redated, renumbered
+from .._edit._pruning import referring
 from .._edit._rows import Timeline, batches, gathered, run_starts
 from .._edit._standard_tables import StandardTables
+from .._edit._zeniths import zenith_sources
 from .._fits import fits
 from .._observation import Antenna, Array
 from .._read import _physical
@@ -50,11 +51,11 @@ def from_idi(file: File, output: Path, *, overwrite: bool = False, progress: Pro
             raise _misfit(f"which has one {what}, not {count}; `idi extract --{flag}` chooses one")
     if len(dataset.stokes[0]) != 2 or dataset.stokes[0][0] != dataset.stokes[0][1] or standard.turned:
         raise _misfit("which has one parallel-hand product in rising channels")
+    offsets = _physical.source_offsets(dataset, _physical.setup_numbers(dataset)[0], None)
+    if (offsets != offsets[:1]).any():
+        raise _misfit("whose frequencies are the same for all sources, unlike FREQOFF here")
     conversion = _Conversion(file, standard)
-    with (
-        fits_output(output, overwrite) as writer,
-        tempfile.TemporaryDirectory(prefix=".", dir=os.path.dirname(os.path.realpath(output))) as folder,
-    ):
+    with fits_output(output, overwrite) as writer, folder_beside(output) as folder:
         conversion.record(recording := os.path.join(folder, "lwda.fits"), progress)
         with fits.open(recording) as made:
             conversion.finish(made, writer)
@@ -79,7 +80,7 @@ class _Conversion:
         antennas = [Antenna(n, name, offset, mount=mount) for n, name, offset, mount in zip(*columns, strict=True)]
         self._station = Array(geometry.arrnam[:8], origin.tolist(), antennas)
         self._site = site_of(origin, self._station._offsets())
-        self._places, self._named = file.sources(), set(zenith_sources(file._dataset).tolist())
+        self._places, self._named = targets(file._dataset), set(zenith_sources(file._dataset).tolist())
         self._sources: dict[int, int] = {}  # the old number of each integration's source, to the new one
         self.notes = [note for note in standard.notes if note.startswith(("shortened", "numbered", "joined"))]
         self.notes.append("SOURCE and STARS are worked out from the times, and u, v and w are east, north and up")
@@ -93,7 +94,7 @@ class _Conversion:
             self.notes.append("divided the visibilities by their weights and VIS_SCAL, as WEIGHTYP asked")
         corrector, starts = self._file._corrector(() if plain else "weights"), run_starts(line.time)
         sizes, edges = np.add.reduceat(line.length, starts), np.append(starts, len(line.time))
-        for batch in batches(sizes, self._file._rows_in(4 << 20)):
+        for batch in batches(sizes, self._file._rows_in(PIECE_BYTES)):
             blocks, indexes = line.rows(slice(edges[batch.start], edges[batch.stop]))
             piece = gathered(self._file, dataset.blocks, blocks, indexes, corrector)
             order = np.lexsort((piece.ant2, piece.ant1, piece.time))
@@ -106,7 +107,7 @@ class _Conversion:
         source = self._places.get(number)
         zenith = Earth().zenith(j2000_days(piece.time[:1]), *self._site)[2:]
         apart = np.inf if source is None else np.linalg.norm(direction(source.ra, source.dec) - direction(*zenith))
-        if (piece.source != number).any() or np.degrees(apart) > _ZENITH_DEGREES:
+        if (piece.source != number).any() or not np.degrees(apart) <= _ZENITH_DEGREES:
             name = number if source is None else ascii(source.name)
             raise _misfit(f"whose phase centre is the zenith; at {format_time(ns)} it is source {name}")
 
@@ -174,4 +175,5 @@ class _Conversion:
         for sheet in self._standard.sheets[1:]:
             if sheet.name not in made:
                 numbering = {"source": self._sources, "setup": dict.fromkeys(_physical.setup_numbers(dataset), 1)}
-                writer.copy(renumbered(redated(sheet, uv["RDATE"]), numbering).stating(shared).hdu)
+                kept = sheet.take(referring(sheet, {"source": set(self._sources)}))  # others' numbers are reused
+                writer.copy(renumbered(redated(kept, uv["RDATE"]), numbering).stating(shared).hdu)

@@ -1,0 +1,43 @@
+"""The sources of a drift scan, which has one for each integration."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from .. import tables
+from .._read import _physical
+from .._read._dataset import Dataset
+from .._read._fits_dataset import FitsDataset
+from .._types import Values
+from .._write._zenith import site_of
+from ..sky import Earth, j2000_days
+from ._numbers import mapped
+from ._sheet import Sheet
+
+
+def zenith_sources(dataset: Dataset) -> Values:
+    """Their numbers, in order."""
+    table = dataset.tables(tables.Source)[0]
+    return np.unique(table.source_id[[bool(re.fullmatch(r"ZA[0-9]{7}", name)) for name in table.source.tolist()]])
+
+
+def moved_zeniths(sheet: Sheet, dataset: FitsDataset, sources: Values, times: Values, subarrays: Values) -> Sheet:
+    """With these sources at the zenith of these times, in ns."""
+    dialect = dataset.dialect
+    growing = [table.EXTNAME for table in dialect.zenith_templates(dataset.shared, 1)]
+    if sheet.name not in growing or not len(sources):
+        return sheet
+    numbers, columns = sheet["source_id" if sheet.name == "SOURCE" else "source"], dict[str, Values]()
+    for subarray in np.unique(subarrays).tolist():
+        geometry = _physical.geometry(dataset, subarray)
+        centre = np.array([geometry.arrayx, geometry.arrayy, geometry.arrayz])
+        site = site_of(centre, _physical.itrf_positions(dataset, geometry) - centre)
+        rows = np.flatnonzero(np.isin(numbers, sources[subarrays == subarray]))
+        when = mapped(numbers[rows], dict(zip(sources.tolist(), times.tolist(), strict=True)))
+        earth = Earth(geometry.ut1utc, (geometry.polarx, geometry.polary))
+        values = dialect.zenith_values(earth, j2000_days(when.view("M8[ns]")), *site)[growing.index(sheet.name)]
+        for field in filter(sheet.has, values):
+            columns.setdefault(field, sheet[field].copy())[rows] = values[field]
+    return sheet.edited({}, columns)
