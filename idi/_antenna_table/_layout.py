@@ -88,7 +88,7 @@ def _rows(lines: list[Line], delimiter: str) -> Iterator[Row]:
             ):
                 raise line.error("a quote is not closed")
             text += " " + more.text
-            if '"' in more.text.replace('""', ""):
+            if split(f'" {more.text}', delimiter) is not None:  # so that the whole row is split only once more
                 cells = split(text, delimiter)
         if next(filter(None, cells), "").lower().rstrip(":") in _SUMMARIES:
             raise line.error("this row sums up the others and is no antenna; delete it, or start it with #")
@@ -141,7 +141,8 @@ def _with_units(columns: list[Heading], row: Row) -> list[Heading]:
         lengths = [index for index, column in enumerate(columns) if column.role in LENGTHS]
         if len(units) != len(lengths):
             raise row.line.error("these units do not line up with the columns; put them in the header, as 'east (m)'")
-        units = [dict(zip(lengths, units, strict=True)).get(index, "") for index in range(len(columns))]
+        stated = dict(zip(lengths, units, strict=True))
+        units = [stated.get(index, "") for index in range(len(columns))]
     for column, unit in zip(columns, units, strict=True):
         if column.role in LENGTHS and column.unit and unit and metres(unit) != metres(column.unit):
             raise row.line.error(f"the unit {quote(unit)} contradicts the header's {quote(column.text)}")

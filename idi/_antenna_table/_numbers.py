@@ -31,12 +31,20 @@ def split_unit(cell: str) -> tuple[str, float | None]:
     return (cell, None) if scale is None else (digits.rstrip(), scale)
 
 
-def _read(text: str, mark: str) -> float | None:
-    """The value if `mark` is the decimal mark. Digits may be grouped, but only in threes."""
+def _pattern(mark: str) -> re.Pattern[str]:
     other, point = re.escape(_OTHER_MARK[mark]), re.escape(mark)
     whole = rf"[0-9]*|[1-9][0-9]{{0,2}}(?P<group>[{other} '])[0-9]{{3}}(?:(?P=group)[0-9]{{3}})*"
-    pattern = rf"(?P<sign>[+-]?)(?P<whole>{whole})(?:{point}(?P<part>[0-9]*))?(?:[eEdD](?P<power>[+-]?[0-9]+))?"
-    match = re.fullmatch(pattern, text) if len(text) <= _LONGEST else None
+    return re.compile(
+        rf"(?P<sign>[+-]?)(?P<whole>{whole})(?:{point}(?P<part>[0-9]*))?(?:[eEdD](?P<power>[+-]?[0-9]+))?"
+    )
+
+
+_PATTERNS = {mark: _pattern(mark) for mark in _OTHER_MARK}
+
+
+def _read(text: str, mark: str) -> float | None:
+    """The value if `mark` is the decimal mark. Digits may be grouped, but only in threes."""
+    match = _PATTERNS[mark].fullmatch(text) if len(text) <= _LONGEST else None
     if not match or not (match["whole"] or match["part"]):
         return None
     digits = re.sub("[^0-9]", "", match["whole"])
@@ -45,11 +53,13 @@ def _read(text: str, mark: str) -> float | None:
 
 
 def _readings(cell: str) -> dict[str, float]:
-    return {mark: value for mark in ".," if (value := _read(split_unit(cell)[0], mark)) is not None}
+    digits = split_unit(cell)[0]
+    return {mark: value for mark in ".," if (value := _read(digits, mark)) is not None}
 
 
 def is_number(cell: str) -> bool:
-    return bool(_readings(cell))
+    digits = split_unit(cell)[0]
+    return any(_read(digits, mark) is not None for mark in ".,")
 
 
 def whole_number(cell: str) -> int | None:

@@ -10,6 +10,10 @@ from .._fits import fits
 
 WHITESPACE = " "
 LONGEST_ROW = 4000
+# Each line and each possible cell is looked at under every delimiter, so their numbers bound the time.
+_MOST_LINES = 70_000
+_MOST_CELLS = 40_000
+_BREAK = r'(?<=[^\s,;|]) +(?=[^\s,;|])|[^\w "#.+-]'
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),  # before UTF-16's, which starts it
@@ -74,14 +78,18 @@ def decode_text(data: bytes) -> str:
 
 def read_lines(data: bytes) -> list[Line]:
     encoding, offset = _encoding(data)
-    lines = []
+    lines, cells = [], 0
     for number, match in enumerate(re.finditer(r"([^\r\n]*)(?:\r\r?\n|\r|\n|$)", decode_text(data)), 1):
         line = Line(number, min(offset, len(data)), match[1].translate(_PLAIN))
         if "\0" in line.text:
             raise line.error("this is not a text file; save the table as CSV")
+        if number > _MOST_LINES:
+            raise line.error(f"the file is above the limit of {_MOST_LINES} lines")
         if not line.blank:
             if len(line.text) > LONGEST_ROW:
                 raise line.error(f"the line is above the limit of {LONGEST_ROW} characters")
+            if (cells := cells + 1 + len(re.findall(_BREAK, line.text))) > _MOST_CELLS:
+                raise line.error(f"the file is above the limit of {_MOST_CELLS} cells and words")
             lines.append(line)
         offset += len(match[0].encode(encoding, "replace"))
     return lines

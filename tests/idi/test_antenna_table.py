@@ -75,6 +75,7 @@ SAME = {
     "units in cells": CSV.replace("-1234.567", "-1.234567 km").replace("2.5", "2.5m"),
     "notes": "name e n u notes\nA1 0 2.5 0\nB2 -1234.567 88.25 1.5 moved in 2019\n",
     "line break in a cell": 'name,log,e,n,u\nA1,"a ""b""\nc",0,2.5,0\nB2,,-1234.567,88.25,1.5\n',
+    "line breaks in two cells": 'name,log,more,e,n,u\nA1,"a\nb","c\n""d""\ne",0,2.5,0\nB2,,,-1234.567,88.25,1.5\n',
     "heights above the site": CSV.replace("up", "height"),
     "local x, y and z": CSV.replace("east,north,up", "x (east),enu_y,zUp"),
     "CASA": "# coordsys=LOC (local tangent plane)\n# x y z pad#\n0 2.5 0 A1\n-1234.567 88.25 1.5 B2\n",
@@ -86,6 +87,11 @@ def test_every_way_of_saving_gives_the_same_array(text):
     array = read(text)
     assert identities(array) == identities(EXPECTED)
     np.testing.assert_allclose(positions(array), positions(EXPECTED), rtol=0, atol=1e-8)
+
+
+def test_the_limits_leave_room_for_a_full_array_with_many_columns():
+    rows = [f"{n} , {n}.5 , 0 , 0" + ' , "a b"' * 60 for n in range(1, 256)]
+    assert len(read("\n".join(["no,e,n,u" + ",log" * 60, *rows, *[",,"] * 9000])).antennas) == 255
 
 
 def test_east_north_and_up_agree_with_astropy():
@@ -137,6 +143,10 @@ BAD = [
     (b"PK\x03\x04\x14\x00\x06\x00", 1, "not a text file"),
     (b" " * (2**18 + 1), 1, "above the limit of 262144 bytes"),
     (CSV + "a," * 2001, 4, "above the limit of 4000 characters"),
+    ("\n" * 70_001, 70_001, "above the limit of 70000 lines"),
+    (("a," * 999 + "a\n") * 41, 41, "above the limit of 40000 cells"),
+    ("sep=:\n" + ("1:" * 999 + "1\n") * 41, 41, "40000 cells and words"),
+    ("x y z\n" + "#\n" * 40_000, 39_999, "limit of 40000"),
     ("name,lat,lon,height\nA,1,2,3", 1, "neither names nor holds three coordinates"),
     ("A1 1 2 3", 1, "may be ITRF or east, north and up"),
     (f"{W1} 25 W1 x", 1, "not clear what the columns are"),
@@ -235,13 +245,17 @@ PIECES = st.binary(max_size=3) | st.sampled_from(
 )
 
 
+SHORT = [*SAME.values(), *(text for text, *_ in BAD if len(text) < 200)]
+CHANGES = st.lists(st.tuples(st.integers(0, 255), st.integers(0, 5), PIECES), min_size=1, max_size=4)
+
+
 @settings(max_examples=max(600, settings().max_examples))
-@given(st.sampled_from([*SAME.values(), *(text for text, *_ in BAD if len(text) < 200)]), st.data())
-def test_any_bytes_give_an_array_or_an_error_with_a_line(text, data):
+@given(st.sampled_from(SHORT), CHANGES)
+def test_any_bytes_give_an_array_or_an_error_with_a_line(text, changes):
     content = bytearray(text.encode() if isinstance(text, str) else text)
-    for _ in range(data.draw(st.integers(1, 4))):
-        at = data.draw(st.integers(0, len(content)))
-        content[at : at + data.draw(st.integers(0, 5))] = data.draw(PIECES)
+    for place, length, piece in changes:
+        at = place % (len(content) + 1)
+        content[at : at + length] = piece
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", idi.IdiWarning)
