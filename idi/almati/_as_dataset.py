@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import tables
 from .._read._dataset import Block, Cut, Dataset, Rows, take
+from .._read._fits_file import blaming, fault
 from .._stokes import CODES, feeds
 from .._types import Values
 from .._write._engine import ORIGIN
@@ -23,7 +24,6 @@ from ._losses import VELOCITY_TYPES
 from ._observation_tables import AutoData, CorrData, CorrFlag
 from ._opened import Opened
 from ._reader import File, Observation
-from ._stored import fault
 from ._tables import EphemerisSource, InterferometerModel
 
 
@@ -146,7 +146,7 @@ class AlmaDataset(Dataset):
     def source_numbers(self, opened: Opened) -> Values:
         """For each integration. A phase centre that moves on the sky is a new source in each."""
         number = opened.datapar.sourceid
-        with opened.blaming_file():
+        with blaming(opened.hdu):
             ra, dec = self._front.phase_centres(opened.datapar, opened.times)
         if number in self._catalogue and number:
             return np.broadcast_to(self._catalogue[number], ra.shape)

@@ -81,8 +81,9 @@ def findings(file: fits.File) -> Iterator[Finding]:
     yield from (ORPHAN.at(hdu, "no DATAPAR has its SCAN-NUM and OBS-NUM", keyword="SCAN-NUM") for hdu in orphans)
     sound = [hdus for hdus in observations if all(bindings[hdu] for hdu in hdus)]
     yield from _numbers(sound)
-    for hdus in sound if front else ():
-        yield from _observation(front or Front([]), hdus)
+    if front:
+        for hdus in sound:
+            yield from _observation(front, hdus)
 
 
 def _table(hdu: fits.HDU) -> Generator[Finding, None, Binding | None]:

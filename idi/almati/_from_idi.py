@@ -23,10 +23,16 @@ from ..sky._vectors import LIGHT_SPEED
 from ._idi_front import IdiFront
 from ._joins import places
 from ._observation_tables import AutoData, CorrData, CorrFlag, DataPar, Flag
+from ._output import Output
 from ._writer import Writer, stored_correlations
 
 _INTEGRATION_BYTES = 64 << 20  # a larger integration is spread over several observations
 _ANTENNA_ROWS = 1 << 16  # integrations times antennas in an observation
+
+
+class _ScratchWriter(Writer):
+    def _create(self, path: Path, overwrite: bool, checksum: bool) -> Output:
+        return Output(path)
 
 
 def from_idi(file: File, output: Path, *, overwrite: bool = False, progress: Progress = None) -> list[str]:
@@ -37,7 +43,7 @@ def from_idi(file: File, output: Path, *, overwrite: bool = False, progress: Pro
         try:
             front = IdiFront(dataset)
             own = front.geometry, front.frequency, [front.source]
-            with Writer(scratch, *own, tables=front.models, overwrite=True) as writer:
+            with _ScratchWriter(scratch, *own, tables=front.models) as writer:
                 converter = _Converter(file, front, writer)
                 for batch in _batches(file.chunks(apply=["flags", *["weights"] * scaled])):
                     for rows in _scans(batch):

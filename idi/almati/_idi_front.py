@@ -12,10 +12,11 @@ from .._edit._bands import reference_frequency
 from .._edit._standard_tables import shortened
 from .._read import _physical
 from .._read._dataset import Dataset
+from .._read._fits_dataset import FitsDataset
 from .._types import Values
 from ..schema._fields import specs
 from ._described import sky_frequencies
-from ._losses import VELOCITY_TYPES, no_place, other_columns
+from ._losses import VELOCITY_TYPES, keywords, no_place, uncarried
 from ._tables import ArrayGeometry, Frequency, InterferometerModel, Source
 
 _TARGET = "the ALMA format"
@@ -39,8 +40,8 @@ class IdiFront:
         lost = [(name, rows) for name, rows in dataset.contents() if rows and name.upper() not in carried]
         self._lose("the tables", [f"{name} ({rows} rows)" for name, rows in lost if not name.startswith("Vis")])
         about = [name for name in ("observer", "correlat", "fxcorver") if getattr(dataset.primary, name)]
-        cards = [card.keyword for card in dataset.primary.extra_cards]
-        self._lose("the primary keywords", [*map(str.upper, about), *filter(None, cards)])
+        self._lose("the primary keywords", [*map(str.upper, about), *keywords(dataset.primary.extra_cards)])
+        self._lose("UV_DATA's", _beside_the_rows(dataset))
         self.notes += getattr(dataset, "left_behind", list)()
 
     def _lose(self, what: str, names: list[str]) -> None:
@@ -68,7 +69,7 @@ class IdiFront:
                     self.notes.append(f"antenna {old} of subarray {table.extver} is now antenna {number}")
                 rows.setdefault(own.setdefault(old, number), (str(name), offset, axis[0]))
             more = ["STAXOF's second and third values"] * bool(table.staxof[:, 1:].any())
-            self._lose("ARRAY_GEOMETRY's", other_columns(table, "anname stabxyz nosta staxof") + more)
+            self._lose("ARRAY_GEOMETRY's", uncarried(table, "anname stabxyz nosta staxof") + more)
         if len(self._geometries) > 1:
             self.notes.append(f"joined {len(self._geometries)} subarrays into one array; each keeps its own scans")
         return ArrayGeometry(
@@ -100,7 +101,8 @@ class IdiFront:
                     rows[number] = reference + (first + offset), step
         if len(rows) > len(numbers):
             self.notes.append(f"added {len(rows) - len(numbers)} setups for the sources' or subarrays' own frequencies")
-        self._lose("FREQUENCY's", list(dataset.tables(tables.Frequency)[0].extra_columns))
+        carried = "freqid bandfreq ch_width total_bandwidth sideband"
+        self._lose("FREQUENCY's", uncarried(dataset.tables(tables.Frequency)[0], carried))
         common = len(catalogue.restfreq) and (catalogue.restfreq == catalogue.restfreq[0]).all()
         self._lose("SOURCE's", [] if common else ["RESTFREQ"])
         if not rows:
@@ -133,7 +135,7 @@ class IdiFront:
         if (dec != table.decepo).any():
             self.notes.append("precessed B1950 positions to J2000")
         carried = "source_id source calcode freqid iflux qflux uflux vflux freqoff raepo decepo equinox epoch"
-        self._lose("SOURCE's", other_columns(table, f"{carried} sysvel veltyp restfreq pmra pmdec"))
+        self._lose("SOURCE's", uncarried(table, f"{carried} sysvel veltyp restfreq pmra pmdec"))
         known = table.iflux[rows] != 0
         fluxes: dict[str, Any] = {
             field: np.where(known | (values != 0), values, np.nan)
@@ -160,6 +162,16 @@ class IdiFront:
             return []
         found = self._dataset.tables(tables.InterferometerModel)
         return [recast(dataclasses.replace(t, rdate=t.rdate or first.rdate), InterferometerModel) for t in found]
+
+
+def _beside_the_rows(dataset: Dataset) -> list[str]:
+    """The columns and keywords of UV_DATA that reading its visibilities does not give."""
+    names = []
+    for binding in (block.binding for block in dataset.blocks) if isinstance(dataset, FitsDataset) else ():
+        unread = [binding.found[field] for field in ("filter", "gateid") if field in binding.found]
+        names += [binding.columns[i].name for i in (*unread, *binding.unknown_columns()) if binding.columns[i].repeat]
+        names += keywords(binding.extra_cards()) + ["VISSCALE"] * (binding.values["visscale"] not in (None, 1))
+    return names
 
 
 def recast(table: Any, kind: Any) -> Any:

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._fits import fits
+from .._read._fits_file import blaming, fault
 from .._types import Values
 from . import _stored
 from ._front import Front
 from ._joins import Fault, Join, short_name
 from ._observation_tables import CorrData, CorrFlag, DataPar, DataTable, HoloData
-from ._stored import fault
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -39,16 +38,9 @@ class Opened:
             raise fault(self.hdu_of(found.table), found.message)
         return self
 
-    @contextmanager
-    def blaming_file(self) -> Iterator[None]:
-        try:
-            yield
-        except ValueError as error:
-            raise fault(self.hdu, str(error)) from None
-
     @cached_property
     def times(self) -> Values:
-        with self.blaming_file():
+        with blaming(self.hdu):
             return self.join.front.times(self.datapar)
 
     def find(self, kind: type[DataTable], baseband: int) -> Any:

@@ -5,13 +5,13 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .._fits import fits
 from .._formats import identify
-from .._state import require_no_edit
+from .._read._fits_file import FitsFile, fault
 from .._types import Openable, Values
 from ..schema import Table
 from . import _stored
@@ -19,11 +19,7 @@ from ._front import Front
 from ._joins import short_name
 from ._observation_tables import AutoData, CorrData, DataPar, DataTable, HoloData
 from ._opened import Opened
-from ._stored import fault
 from ._tables import ArrayGeometry, Frequency, Primary, Source, declaration_of
-
-if TYPE_CHECKING:
-    from typing_extensions import Self
 
 _Table = TypeVar("_Table", bound=Table)
 
@@ -155,18 +151,14 @@ def _whole(hdus: Iterable[fits.HDU], kind: Any) -> list[Any]:
     return [own._from_binding(_stored.bind(hdu)) for hdu, own in kinds if own and issubclass(own, kind)]
 
 
-def read_front(file: fits.File) -> Front:
-    return Front([table for kind in (ArrayGeometry, Frequency, Source) for table in _whole(file, kind)])
-
-
-class File:
+class File(FitsFile):
     """An open file. `observations` are in the file's order, and `fits` has every HDU, known or not."""
 
     def __init__(self, file: fits.File) -> None:
-        require_no_edit(file[0].header)
+        super().__init__(file)
         if identify(file) != "almati":
             raise fits.FitsError("this is not an ALMA Test Interferometer file: it has no ALMATI- tables")
-        self.fits, self.primary = file, Primary.read(file[0])
+        self.primary = Primary.read(file[0])
         observations, orphans = _stored.group(list(file))
         if orphans:
             raise fault(orphans[0], "no DATAPAR has its SCAN-NUM and OBS-NUM")
@@ -175,7 +167,7 @@ class File:
 
     @cached_property
     def _front(self) -> Front:
-        return read_front(self.fits)
+        return Front([table for kind in (ArrayGeometry, Frequency, Source) for table in _whole(self.fits, kind)])
 
     @cached_property
     def scans(self) -> dict[int, tuple[Observation, ...]]:
@@ -207,21 +199,7 @@ class File:
         with np.errstate(all="ignore"):
             return dict(zip(front.antennas.tolist(), front.centre + front.offsets, strict=True))
 
-    def close(self) -> None:
-        self.fits.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-
 
 def open(source: Openable) -> File:
     """Open a path, a binary file object or bytes, plain or gzip. Only headers are read."""
-    file = fits.open(source)
-    try:
-        return File(file)
-    except BaseException:
-        file.close()
-        raise
+    return File._open(source)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._fits import fits
+from .._read._fits_file import fault
 from .._read._uv_table import release_pages
 from .._types import Values
 from ..schema._binding import Binding, column_specs
@@ -17,10 +18,6 @@ from ._tables import OBSERVATION_TABLES, declaration_of
 
 _GAP_BYTES = 1 << 16  # unwanted rows that are read rather than skipped
 _PIECE_BYTES = 8 << 20
-
-
-def fault(hdu: fits.HDU, cause: str) -> fits.FitsError:
-    return fits.FitsError(cause, hdu.offset, hdu.place)
 
 
 def numbers_of(hdu: fits.HDU) -> tuple[int, int]:

@@ -18,12 +18,13 @@ from .._types import Path, Progress
 from . import _reader
 from ._as_dataset import AlmaDataset, Layout, spectra_of
 from ._joins import short_name
-from ._losses import no_place, other_columns
-from ._observation_tables import PREFIX, AutoData, Calibration, HoloData
+from ._losses import keywords, no_place, uncarried
+from ._observation_tables import PREFIX, AutoData, Calibration, DataPar, HoloData
 from ._opened import Opened
 from ._reader import File, Observation
 from ._tables import Antenna, ArrayGeometry, Frequency, Source, declaration_of
 
+_CARRIED_DATAPAR = "integnum inttim date time uuvvw sourdir flag"
 _CARRIED = {
     ArrayGeometry: "antennid anname stabxyz staxof",
     Frequency: "freqid bands_used channels if_ref if_val if_inc restfreq sideblo1 freqlo1 freqres",
@@ -80,6 +81,7 @@ def _survey(file: File) -> tuple[dict[Layout, list[Observation]], list[str]]:
     groups: dict[Layout, list[Observation]] = {}
     notes: dict[str, None] = {}
     columns = dict.fromkeys(["SCAN-NUM", "OBS-NUM", "OBSMODE"])
+    owners = set()
     for observation in file.observations:
         opened = observation._opened
         if not (tables := spectra_of(opened)):
@@ -89,13 +91,14 @@ def _survey(file: File) -> tuple[dict[Layout, list[Observation]], list[str]]:
         stokes = observation.stokes or FAMILIES[2][: datapar.no_stk]
         for channels in dict.fromkeys(table.no_chan for table in sorted(tables, key=lambda table: table.baseband)):
             groups.setdefault(Layout(channels, stokes), []).append(observation)
-        lost = other_columns(datapar, "integnum inttim date time uuvvw sourdir flag") + ["VFRAME"] * bool(
-            datapar.vframe
-        )
-        columns |= dict.fromkeys(lost)
+        for part in observation.tables(DataPar):
+            columns |= dict.fromkeys(uncarried(part, _CARRIED_DATAPAR) + ["VFRAME"] * bool(part.vframe))
+        owners.add((datapar.telescop, datapar.projid))
         notes |= dict.fromkeys(_assumptions(opened, stokes))
     if not groups:
         raise fits.FitsError("the file has no rows of CORRDATA or AUTODATA, so there is nothing to convert")
+    if len(owners) > 1:
+        notes["the observations differ in TELESCOP or PROJID, and a FITS-IDI file keeps those of its first"] = None
     weights = "the format has no weights: they are 1, or 0 for flagged and absent data"
     return groups, [*notes, weights, *no_place("FITS-IDI", "DATAPAR's", columns), *_other_losses(file)]
 
@@ -110,15 +113,16 @@ def _assumptions(opened: Opened, stokes: tuple[str, ...]) -> Iterator[str]:
             yield "autocorrelations hold both sidebands, and are in the signal sideband's band"
         if table.no_stkd < len(stokes):
             yield f"{short_name(table)} has fewer products, taken to be {' '.join(stokes[: table.no_stkd])}"
-        yield from no_place("FITS-IDI", f"{short_name(table)}'s", _unknown_columns(opened, table))
+        yield from no_place("FITS-IDI", f"{short_name(table)}'s", _undeclared(opened, table))
 
 
-def _unknown_columns(opened: Opened, table: object) -> list[str]:
+def _undeclared(opened: Opened, table: object) -> list[str]:
     binding = opened.bindings[table]
-    return [binding.columns[index].name for index in binding.unknown_columns()]
+    return [binding.columns[index].name for index in binding.unknown_columns()] + keywords(binding.extra_cards())
 
 
 def _other_losses(file: File) -> Iterator[str]:
+    yield from no_place("FITS-IDI", "the primary keywords", keywords(file.primary.extra_cards))
     rows: Counter[str] = Counter()
     for hdu in list(file.fits)[1:]:
         if declaration_of(hdu) in (None, Antenna, Calibration, HoloData):
@@ -127,7 +131,7 @@ def _other_losses(file: File) -> Iterator[str]:
     for kind, carried in _CARRIED.items():
         table: Any
         for table in file.tables(kind):
-            names = other_columns(table, carried)
+            names = uncarried(table, carried)
             if isinstance(table, Frequency):
                 names += ["FREQLO1"] * bool(table.freqlo1.any())
                 names += ["FREQRES"] * bool((abs(table.freqres / abs(table.if_inc) - 1) > 1e-6).any())

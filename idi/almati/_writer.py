@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-import os
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import _observation
-from .._fits import fits
 from .._observation import Array, Setup, finite
 from .._types import Path, Values
 from .._write._engine import ORIGIN
@@ -22,6 +20,7 @@ from ._described import frequency_table, geometry_table, source_table
 from ._front import Front
 from ._joins import Join, short_name
 from ._observation_tables import AutoData, Calibration, CorrData, DataPar, DataTable, HoloData
+from ._output import Output
 from ._tables import FILE_TABLES, OBSERVATION_TABLES, ArrayGeometry, Frequency, Primary, Source
 
 if TYPE_CHECKING:
@@ -72,8 +71,10 @@ class Writer:
         self._front = Front(self._tables)
         self._last_integration = self._highest_scan = 0
         self._taken: dict[int, set[int]] = {}  # OBS-NUM by SCAN-NUM
-        self._file = open(os.fspath(path), "wb" if overwrite else "xb", buffering=0)  # noqa: SIM115
-        self._writer = fits.Writer(self._file, checksum=checksum)
+        self._output = self._create(path, overwrite, checksum)
+
+    def _create(self, path: Path, overwrite: bool, checksum: bool) -> Output:
+        return Output.create(path, overwrite, checksum)
 
     def append(
         self,
@@ -181,9 +182,10 @@ class Writer:
         encoded = [table._encode() for table in (datapar, *others)]
         self._require_consistent(datapar, others)
         self._begin(datapar)
-        for columns, cards, rows in encoded:
-            with self._writer.begin_table(columns, cards) as appender:
-                appender.append_stored(rows)
+        with self._output.whole() as writer:
+            for columns, cards, rows in encoded:
+                with writer.begin_table(columns, cards) as appender:
+                    appender.append_stored(rows)
         self._last_integration = int(datapar.integnum.max(initial=self._last_integration))
         self._highest_scan = max(self._highest_scan, datapar.scan_num)
         self._taken.setdefault(datapar.scan_num, set()).add(datapar.obs_num)
@@ -206,25 +208,32 @@ class Writer:
     def _begin(self, first: DataPar | None) -> None:
         """The front of the file waits for the first observation, whose day is the reference date."""
         tables, self._tables = self._tables, []
-        if tables:
-            self._writer.write_primary(Primary(origin=ORIGIN).cards(), groups=True)
-        for table in tables:
-            if isinstance(table, ArrayGeometry) and table.rdate is None and first is not None and len(first.date):
-                rdate = format_date(int(Front([]).times(first).min()))
-                turning = orientation_keywords(rdate, table.iatutc or None, table.ut1utc, (table.polarx, table.polary))
-                table = dataclasses.replace(table, rdate=rdate, **turning)
-            table.write(self._writer)
+        if not tables:
+            return
+        with self._output.whole() as writer:
+            writer.write_primary(Primary(origin=ORIGIN).cards(), groups=True)
+            for table in tables:
+                (_dated(table, first) if isinstance(table, ArrayGeometry) else table).write(writer)
 
     def close(self) -> None:
-        with self._file:
+        try:
             self._begin(None)
-            self._writer.close()
+        finally:
+            self._output.close()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def _dated(table: ArrayGeometry, first: DataPar | None) -> ArrayGeometry:
+    if table.rdate is not None or first is None or not len(first.date):
+        return table
+    rdate = format_date(int(Front([]).times(first).min()))
+    turning = orientation_keywords(rdate, table.iatutc or None, table.ut1utc, (table.polarx, table.polary))
+    return dataclasses.replace(table, rdate=rdate, **turning)
 
 
 def stored_correlations(cells: Values) -> Values:

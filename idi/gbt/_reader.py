@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from .._disk import whole_output
 from .._fits import fits
-from .._state import require_no_edit
+from .._read._fits_file import FitsFile, blaming, fault
 from .._types import Openable, Path
 from ..schema import Table
 from ..schema._binding import column_specs
@@ -25,7 +23,7 @@ def read_table(declaration: type[_Table], hdu: fits.HDU, primary: fits.HDU) -> _
     """A table with its velocities in m/s."""
     table, scale = declaration.read(hdu), 1.0
     if declaration is Souvel:
-        with _faults_of(primary):
+        with blaming(primary):
             scale = souvel_scale(primary.header.get("FITSVER"))
     units, changes = dict(table.units), {}
     for field, spec in column_specs(declaration).items():
@@ -36,31 +34,20 @@ def read_table(declaration: type[_Table], hdu: fits.HDU, primary: fits.HDU) -> _
     return dataclasses.replace(table, units=units, **changes)
 
 
-@contextmanager
-def _faults_of(hdu: fits.HDU) -> Iterator[None]:
-    try:
-        yield
-    except fits.FitsError:
-        raise
-    except ValueError as error:
-        raise fits.FitsError(str(error), hdu.offset, hdu.place) from None
-
-
-class File(Scan):
+class File(FitsFile, Scan):
     """A scan that was read. `fits` is the FITS file beneath, with any further tables.
 
     If a table or an essential primary keyword is missing, only the use of that part raises FitsError.
     """
 
     def __init__(self, file: fits.File) -> None:
-        require_no_edit(file[0].header)
-        self.fits = file
+        super().__init__(file)
         self._hdus = {"primary": file[0]}
         for declaration in TABLES:
             for hdu in hdus_of(file, declaration):
                 part = declaration.EXTNAME.lower()
                 if part in self._hdus:
-                    raise fits.FitsError(f"this is a second {declaration.EXTNAME} table", hdu.offset, hdu.place)
+                    raise fault(hdu, f"this is a second {declaration.EXTNAME} table")
                 self._hdus[part] = hdu
         if not self._hdus.keys() & {"lo1tbl", "souvel"}:
             raise fits.FitsError("this is not a GBT LO1 file: it has neither an LO1TBL nor a SOUVEL table")
@@ -79,7 +66,7 @@ class File(Scan):
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def _blaming(self, part: str) -> Any:
-        return _faults_of(self._hdus.get(part, self.fits[0]))
+        return blaming(self._hdus.get(part, self.fits[0]))
 
     def _other_hdus(self) -> list[fits.HDU]:
         return [hdu for hdu in self.fits if hdu not in self._hdus.values()]
@@ -90,21 +77,7 @@ class File(Scan):
             for hdu in self.fits:
                 writer.copy(hdu)
 
-    def close(self) -> None:
-        self.fits.close()
-
-    def __enter__(self) -> File:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
-
 
 def open(source: Openable) -> File:
     """Open a path, a binary file object or bytes, plain or gzip. The three tables are small, and are read at once."""
-    file = fits.open(source)
-    try:
-        return File(file)
-    except BaseException:
-        file.close()
-        raise
+    return File._open(source)

@@ -122,6 +122,8 @@ class Scan:
         lo, phase = self.lo_frequency(time), self.phase(time) if phase is None else phase
         with self._blaming("state"):
             offsets = filled(self.state).freqoff
+        if np.asarray(phase).dtype.kind not in "iu" or not np.isin(phase, range(len(offsets))).all():
+            raise ValueError(f"phase must be a row of STATE, 0 to {len(offsets) - 1}, not {phase!r}")
         with self._blaming("primary"), np.errstate(over="ignore", invalid="ignore"):
             about = self.primary
             sky = lo_to_sky(lo, about.iffreq, about.sideband, multiplier=about.lomult, offset=about.looffset)

@@ -346,3 +346,15 @@ def test_rows_without_uvw_get_that_of_their_antennas(path, tmp_path):
     notes, back = there_and_back(path, tmp_path)
     assert "1 rows had no finite uvw" in notes
     np.testing.assert_allclose(physical(back)["uvw"], expected, atol=1e-12)
+
+
+def test_undeclared_keywords_and_columns_are_listed_in_both_directions(path, tmp_path):
+    draft = Draft(record(path).read_bytes()).card(0, "OPERATOR", "X").card("ALMATI-DATAPAR", "PROJID", "P2")
+    for table, name in (("DATAPAR", "WOBBLE"), ("CORRDATA", "LAGS"), ("SOURCE", "CATALOG")):
+        draft = draft.card(f"ALMATI-{table}", name, 1)
+    path.write_bytes(draft.content)
+    notes = "\n".join(idi.convert(path, tmp_path / "idi.fits"))
+    for wanted in ("keywords OPERATOR", "DATAPAR's .*WOBBLE", "CORRDATA's LAGS", "SOURCE's CATALOG", "or PROJID"):
+        assert re.search(wanted, notes)
+    notes = "\n".join(idi.convert(corpus("idi/vlba_BL146_1.fits"), tmp_path / "alma.fits", to="almati"))
+    assert "UV_DATA's FILTER" in notes

@@ -1,4 +1,5 @@
 import dataclasses
+import errno
 import re
 import subprocess
 
@@ -156,3 +157,38 @@ def test_tables_can_be_copied_from_file_to_file(path, tmp_path):
             with pytest.raises(TypeError, match="starts with a DataPar"):
                 out.write(almati.CorrData())
     assert (tmp_path / "copy").read_bytes() == path.read_bytes()
+
+
+def test_a_second_writer_is_refused(path):
+    with writer(path) as out:
+        out.append(TIMES, QUASAR, int_time=1, corr=CORR)
+        content = path.read_bytes()
+        with pytest.raises(BlockingIOError, match="Another writer"):
+            writer(path, overwrite=True)
+        assert path.read_bytes() == content
+    writer(path, overwrite=True).close()
+    assert path.stat().st_size < len(content)
+    with pytest.raises(ValueError, match="is closed"):
+        out.append(TIMES, QUASAR, int_time=1, corr=CORR)
+
+
+def test_overwriting_leaves_a_reader_of_the_old_file_its_data(path):
+    with almati.open(record(path)) as file:
+        writer(path, overwrite=True).close()
+        np.testing.assert_array_equal(file.observation(2).correlations().data.ravel(), 3 * CORR[0].ravel())
+
+
+@pytest.mark.parametrize("error", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()])
+def test_an_observation_that_fails_halfway_is_taken_back(path, error, monkeypatch):
+    def fail(appender, rows):
+        raise error
+
+    with writer(path) as out:
+        out.append(TIMES, QUASAR, int_time=1, corr=CORR)
+        content = path.read_bytes()
+        monkeypatch.setattr(fitsio_min.TableAppender, "append_stored", fail)
+        with pytest.raises(type(error)):
+            out.append(TIMES, QUASAR, int_time=1, corr=CORR)
+        with pytest.raises(ValueError, match=f"was stopped by {type(error).__name__}"):
+            out.append(TIMES, QUASAR, int_time=1, corr=CORR)
+    assert path.read_bytes() == content

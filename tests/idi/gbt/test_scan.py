@@ -75,3 +75,9 @@ def test_bad_calls_are_not_blamed_on_the_file():
 def test_a_files_bad_values_are_blamed_on_it(damage, method, cause):
     with pytest.raises(idi.FitsError, match=cause):
         getattr(gbt.open(damage(draft()).content), method)(START)
+
+
+@pytest.mark.parametrize("phase", [-1, 2, 0.5, [0, 2], "0"])
+def test_a_phase_that_is_no_row_of_state_is_refused(phase):
+    with pytest.raises(ValueError, match="phase must be a row of STATE, 0 to 1"):
+        by_hand().sky_frequency(after(1), phase=phase)
