@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import _state, tables
 from .._disk import claim, replacing
+from .._edit._standard_tables import StandardTables
 from .._read import _physical
 from .._read._dataset import PARAMETERS, WHOLE, Dataset
 from .._read._fits_dataset import FitsDataset
@@ -107,6 +108,11 @@ def _tables_of(dataset: Dataset) -> tuple[list[tables.IdiTable], list[str]]:
     for name, declaration in _carried.CARRIED.items():
         try:
             found = dataset.tables(declaration)
+            if found and declaration is tables.Bandpass and dataset.meridian_frame:
+                # The dialect means other things by its columns, and a LOFAR file has no dialects.
+                plan = StandardTables(dataset, renumber=False)
+                found = [sheet.table() for sheet in plan.sheets if sheet.name == name]
+                notes += [note for note in plan.notes if note.startswith(f"{name}: BANDWIDTH")]
             carried += [_carried.standard(_in_itrf(dataset, table)) for table in found]
         except ValueError as error:
             if name in _ESSENTIAL:
@@ -138,6 +144,8 @@ def _lost(dataset: Dataset) -> list[str]:
         return dataset.additions() + ["the weights of flagged samples became 0"] * dataset.blocks[0].flagged
     cards = [card for card in dataset.primary.extra_cards if card.keyword not in ("HISTORY", "COMMENT")]
     notes = _lost_cards(cards, "the primary header")
+    if dataset.meridian_frame:
+        notes.append("u and v keep the axes of the source file, east and north of date, which this file does not say")
     known = {name for table in tables._ALL for name in (table.EXTNAME, *table.ALIASES)}
     names = dict.fromkeys(name for name, _ in dataset.contents() if name.upper() not in (*known, _state.FILLER))
     notes += [f"not carried: the table {name}" for name in names]

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from .._fits import fits
+from .._formats import is_hdf5
 from .._types import Openable, Values
 from ._layout import h5py
 from ._screen import MAX_STRINGS, Screen
@@ -50,6 +51,8 @@ class Input:
                 stack.callback(_close_quietly, file)
                 self.root = Node(self, self.h5.h5o.open(file.id, b"/"), "/", 0)
             except _LIBRARY_ERRORS as error:
+                if not is_hdf5(source):
+                    raise fits.FitsError("this is not a LOFAR file: it does not start as HDF5 files do") from None
                 raise _as_ours(error, 0, "") from None
             # The library must let go of a Python file before the interpreter ends.
             self.close = weakref.finalize(self, stack.pop_all().close)

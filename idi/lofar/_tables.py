@@ -232,6 +232,7 @@ class PolarizationCoord(TabularCoord):
 
     grouptype: str = _group_type("PolarizationCoord")
     coordinate_type: str = _kind("Polarization")
+    storage_type: Any = keyword("STORAGE_TYPE", Strings, "How its values are given", default=("Tabular",))
     axis_values_pixel: tuple[int, ...] = keyword("AXIS_VALUES_PIXEL", Ints, "Pixels, from 0")
     axis_values_world: tuple[str, ...] = keyword("AXIS_VALUES_WORLD", Strings, "The product at each, such as XX")
 

@@ -64,6 +64,17 @@ def test_an_lwda_file_survives_exactly(path):
         assert len(file.table("BANDPASS")) == 16
 
 
+def test_an_lwda_bandpass_still_holds_for_every_zenith(path):
+    samples.record_lwda(source := path.with_suffix(".fits"))
+    notes, back = there_and_back(source, path)
+    assert any("for all sources" in note for note in notes) and any("north of date" in note for note in notes)
+    for converted in (path, back):
+        assert_same_rows(read(converted, apply="bandpass"), read(source, apply="bandpass"))
+        with idi.open(converted) as file:
+            table = file.table("BANDPASS")
+        assert (table.bandwidth[0], table.band_freq[0]) == (samples.LWDA["chan_bw"], samples.LWDA["ref_freq"])
+
+
 def test_flag_tables_are_carried_and_evaluated_in_small_pieces(path, monkeypatch):
     monkeypatch.setattr(_convert, "_PIECE_BYTES", 3500)
     samples.record(source := path.with_suffix(".fits"), attach=[idi.tables.Flag(ants=(1, 2), chans=(2, 2))])

@@ -29,7 +29,10 @@ def test_real_products_give_their_root_and_say_what_they_are(name, product, cli)
         for ask in (file.read, file.frequencies, file.sources, file._dataset.contents, lambda: file.select(band=0)):
             with pytest.raises(idi.FitsError, match=f"LOFAR {product} product"):
                 ask()
-    assert product in "".join(cli("info", corpus(name))[1:])
+    status, text, _ = cli("info", corpus(name))
+    assert (status, text.splitlines()[0].split(None, 1)) == (0, ["Format", f"LOFAR {product} product"])
+    assert "TELESCOPE = LOFAR" in text
+    assert json.loads(cli("info", "--json", corpus(name))[1])["root"]["OBSERVATION_ID"] == file.root.observation_id
     assert all(finding.severity == "warning" for finding in idi.check(corpus(name)))
 
 
@@ -268,3 +271,9 @@ def test_the_tools_work_unchanged(path, cli):
     with idi.open(path) as file:
         lazy = file.to_xarray(rows=7)
         np.testing.assert_array_equal(lazy["vis"].values.reshape(vis.shape), vis)
+
+
+@pytest.mark.parametrize("content", [b"", b"SIMPLE  =                    T".ljust(2880)])
+def test_another_format_is_not_called_damaged(content):
+    with pytest.raises(idi.FitsError, match="not a LOFAR file"):
+        idi.lofar.open(content)

@@ -179,6 +179,12 @@ def test_flags_follow_a_reversed_baseline_and_read_as_weight_zero(path):
     np.testing.assert_array_equal(stored.weights, np.where(stored.flags, 0, 3))
 
 
+def test_the_polarization_coordinate_lists_its_storage_type(path):
+    record(path)
+    with h5py.File(path) as file:
+        assert file["Vis001/Coordinates/COORDINATE_3"].attrs["STORAGE_TYPE"].tolist() == ["Tabular"]
+
+
 def test_248_bands_and_no_more(path):
     def bands(count):
         return idi.Setup(1e8 + 2e5 * np.arange(count), 2e5, 1)

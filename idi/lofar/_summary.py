@@ -1,0 +1,31 @@
+"""What `idi info` says of a LOFAR file: the usual summary or, without visibilities, the root attributes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .. import _summary
+from . import _attributes
+from ._reader import File, why_unreadable
+from ._tables import PRODUCTS
+
+
+def summarize(file: File) -> dict[str, Any]:
+    root = file.root
+    stated = {spec.name: getattr(root, field) for field, spec in _attributes.keyword_specs(root).items()}
+    attributes = {name: value for name, value in stated.items() if value is not None} | dict(root.extra_attributes)
+    about = {"product": PRODUCTS.get(root.filetype or "", "unknown"), "root": attributes}
+    if cause := why_unreadable(root):
+        return {"format": file.format, "no_visibilities": cause} | about
+    return _summary.summarize(file) | about
+
+
+def describe(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """Lines as (label, text); a line that goes on from the one before has no label."""
+    if "no_visibilities" not in summary:
+        return _summary.describe(summary)
+    lines = [("Format", f"{summary['format']} {summary['product']} product"), ("Data", summary["no_visibilities"])]
+    for index, (name, value) in enumerate(summary["root"].items()):
+        text = ", ".join(map(str, value)) if isinstance(value, tuple) else value
+        lines.append(("" if index else "Root", f"{name} = {text}".rstrip()))
+    return lines
