@@ -22,7 +22,7 @@ from ..sky._time import DAY, UNIX_JD
 from ..sky._vectors import LIGHT_SPEED
 from ._idi_front import IdiFront
 from ._joins import places
-from ._observation_tables import AutoData, CorrData, CorrFlag, DataPar, Flag
+from ._observation_tables import AutoData, CorrData, CorrFlag, DataPar
 from ._output import Output
 from ._writer import Writer, stored_correlations
 
@@ -155,7 +155,7 @@ class _Converter:
             inttim=rows.int_time[heads],
             date=ns // DAY + UNIX_JD,
             time=ns % DAY / DAY,
-            flag=flagged * np.uint32(Flag.DATA),
+            flag=flagged,
         )
         pointing = self._writer._front.pointing(datapar, ns, self._antennas)
         pointing["uuvvw"] = self._antenna_uvw(np.nan_to_num(pointing["uuvvw"]), rows.uvw, integration, ends)

@@ -40,6 +40,7 @@ class IdiFront:
         lost = [(name, rows) for name, rows in dataset.contents() if rows and name.upper() not in carried]
         self._lose("the tables", [f"{name} ({rows} rows)" for name, rows in lost if not name.startswith("Vis")])
         about = [name for name in ("observer", "correlat", "fxcorver") if getattr(dataset.primary, name)]
+        about += ["object"] * (dataset.primary.object not in (None, "", "BINARYTB"))
         self._lose("the primary keywords", [*map(str.upper, about), *keywords(dataset.primary.extra_cards)])
         self._lose("UV_DATA's", _beside_the_rows(dataset))
         self.notes += getattr(dataset, "left_behind", list)()

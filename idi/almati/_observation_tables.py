@@ -122,6 +122,8 @@ class DataPar(ObservationTable):
 
     def __post_init__(self) -> None:
         words = np.asarray(self.flag)
+        if words.dtype == bool:  # as a number, True would be bit 1, which has no meaning
+            words = words * np.uint32(Flag.DATA)
         if words.dtype.kind in "iu" and words.dtype.itemsize >= 4 and words.dtype != np.int32:
             wide = words.astype(np.int64)  # Flag.DATA is positive in Python, and negative in the file
             self.flag = np.where((wide >= 1 << 31) & (wide < 1 << 32), wide - (1 << 32), wide)

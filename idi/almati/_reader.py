@@ -134,6 +134,8 @@ class Observation:
         return table
 
     def _spectra(self, kind: type[DataTable], baseband: int, rows: slice) -> Spectra:
+        if not isinstance(rows, slice):
+            raise TypeError(f"rows must be a slice, not {rows!r}")
         opened, table = self._opened, self._table(kind, baseband)
         chosen = np.arange(*rows.indices(len(table.integnum)))
         data, flags, words = opened.cells(table, chosen)

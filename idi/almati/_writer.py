@@ -107,7 +107,9 @@ class Writer:
             raise ValueError("an observation needs at least one time")
         number = self._numbers.get(source) if isinstance(source, _observation.Source) else source or 0
         if number != 0 and number not in self._front.sources:
-            raise ValueError(f"source {source!r} is not among the `sources` that the writer was given")
+            raise ValueError(
+                f"source {source!r} is not among the `sources` that the writer was given, or their numbers"
+            )
         scan = self._highest_scan + 1 if scan is None else scan
         fields: dict[str, Any] = {
             "scan_num": scan,

@@ -30,6 +30,8 @@ def write(path: Path, scan: Scan, *, overwrite: bool = False, checksum: bool = F
 
     LSTSTART and NUMPHASE are filled in if they are left out. Values that `idi.check` calls errors are refused.
     """
+    if not isinstance(scan, Scan):
+        raise TypeError(f"scan must be an idi.gbt.Scan, not {type(scan).__name__}")
     primary = completed(scan.primary)
     state, souvel, lo1tbl = filled(scan.state), filled(scan.souvel), filled(scan.lo1tbl)
     if state.numphase is None:

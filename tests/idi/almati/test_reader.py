@@ -215,3 +215,8 @@ def test_info(path, cli):
     summary = json.loads(cli("info", "--json", path)[1])
     assert (summary["scans"], summary["integrations"], summary["end"]) == (3, 14, "2024-03-01T12:00:31")
     assert summary["observations"][0]["basebands"][0]["rows"] == {"CORRDATA": 12, "AUTODATA": 12}
+
+
+def test_rows_must_be_a_slice(path):
+    with almati.open(record(path)) as file, pytest.raises(TypeError, match="rows must be a slice"):
+        file.observation(1).correlations(rows=3)

@@ -192,3 +192,23 @@ def test_an_observation_that_fails_halfway_is_taken_back(path, error, monkeypatc
         with pytest.raises(ValueError, match=f"was stopped by {type(error).__name__}"):
             out.append(TIMES, QUASAR, int_time=1, corr=CORR)
     assert path.read_bytes() == content
+
+
+def test_true_flags_set_the_data_bit(path):
+    with writer(path) as out:
+        out.append(TIMES, QUASAR, int_time=1, corr=CORR, flag=np.arange(48).reshape(4, 3, 2, 2) == 5)
+    assert astropy_fits.getdata(path, "ALMATI-DATAPAR")["FLAG"].ravel()[4:7].tolist() == [0, -(2**31), 0]
+
+
+@pytest.mark.parametrize("stated_rows", [0, 12])
+def test_recovery_after_a_kill_keeps_the_earlier_observations(path, stated_rows):
+    with fitsio_min.open(record(path).read_bytes()) as file:
+        last = [hdu for hdu in file if hdu.name == "ALMATI-CORRDATA"][-1]
+        header = last.header.copy()
+    header["NAXIS2"] = stated_rows  # it is 0 until the table is finished
+    content = path.read_bytes()
+    path.write_bytes(content[: last.offset] + header.to_bytes() + content[last.data_offset : last.data_offset + 200])
+    assert idi.recover(path).changed
+    with almati.open(path) as file:
+        np.testing.assert_array_equal(file.observation(1, 2).correlations(2).data.ravel(), 2 * CORR[1].ravel())
+    assert idi.check(path) == []

@@ -217,3 +217,8 @@ def test_info(cli, path):
     assert "3 commands in 20 s" in cli("info", path)[1]
     summary = json.loads(cli("info", path, "--json")[1])
     assert (summary["lo_freq"], summary["frequency_switching"]) == ([4.42e9, 4.44e9], True)
+
+
+def test_only_a_scan_is_written(path):
+    with pytest.raises(TypeError, match="must be an idi"):
+        gbt.write(path, gbt.Primary())
