@@ -159,7 +159,9 @@ def _compare_tables(a: Side, b: Side, report: Report) -> None:
                 for sheet in side.standard.sheets[1:]
                 if sheet.name != "UV_DATA" and (len(sheet) or not sheet.declaration)
             ]
-            both.append([renumbered(redated(s, rdate) if rdate else s, side.numbering) for s in sheets])
+            sheets = [renumbered(redated(sheet, rdate) if rdate else sheet, side.numbering) for sheet in sheets]
+            # A flag's two antennas count in either order.
+            both.append([s.edited({}, {"ants": np.sort(s["ants"])}) if s.has("ants") else s for s in sheets])
     # A table's rows for what only one file has would say the same thing again.
     unmatched = {what.split()[0] for what in report.found if " only in " in what}
     said = {

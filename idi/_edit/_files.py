@@ -34,7 +34,7 @@ def open_fits(path: Path) -> fits.File:
 
 def as_fits(dataset: Dataset) -> FitsDataset:
     if not isinstance(dataset, FitsDataset):
-        raise ValueError(f"this needs FITS-IDI, not a {dataset.format} file; `idi convert --to idi` makes it")
+        raise ValueError(f"{dataset.path} is a {dataset.format} file; `idi convert --to idi` makes FITS-IDI of it")
     return dataset
 
 

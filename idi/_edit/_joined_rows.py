@@ -34,7 +34,23 @@ class JoinedRows:
         }
         self._timeline = Timeline(self._blocks)
         self._refuse_repeats()
+        line = self._timeline
+        mixed = ((np.diff(line.time) <= SAME_TIME) & (np.diff(line.block) != 0)).any()
+        self._shuffled = bool(mixed) or any("antenna" in self._changes[own] for own in inputs if own.survey.rows)
+        # Files that are in order of baseline are put in that order again, unless it would interleave setups.
+        one_setup = len({number for own in inputs for number in own.numbering["setup"].values()}) == 1
+        self._by_baseline = all(block.binding.values["sort"] == "TB" for block in self._blocks)
+        self._by_baseline &= not self._shuffled or (one_setup and reversible(inputs[0].dataset.stokes))
         self.layout = UvLayout(self._header(), self._blocks[0]._antenna_bits)
+
+    def _renumbered(self, blocks: Values, rows: Values) -> tuple[Values, Values, Values, Values]:
+        """The subarray, the setup, and the lower and the higher antenna of these rows, by their new numbers."""
+        subarray, setup, ant1, ant2 = self._timeline.parameters(("subarray", "setup", "ant1", "ant2"), blocks, rows)
+        for number in np.unique(blocks).tolist():
+            numbering, mine = self._owners[self._blocks[number]].numbering, blocks == number
+            for values, role in ((ant1, "antenna"), (ant2, "antenna"), (setup, "setup")):
+                values[mine] = mapped(values[mine], numbering[role])
+        return subarray, setup, np.minimum(ant1, ant2), np.maximum(ant1, ant2)
 
     def _refuse_repeats(self) -> None:
         line = self._timeline
@@ -46,14 +62,7 @@ class JoinedRows:
         for batch in batches(np.add.reduceat(line.length[runs], starts)) if len(runs) else ():
             some = runs[starts[batch.start] : np.append(starts, len(runs))[batch.stop]]
             blocks, rows = line.rows(some)
-            ant1, ant2, setup, subarray = line.parameters(("ant1", "ant2", "setup", "subarray"), blocks, rows)
-            for number in np.unique(owners[blocks]).tolist():
-                own, mine = self._inputs[number], owners[blocks] == number
-                for values, role in ((ant1, "antenna"), (ant2, "antenna"), (setup, "setup")):
-                    values[mine] = mapped(values[mine], own.numbering[role])
-            keys = np.stack(
-                [np.repeat(moment[some], line.length[some]), subarray, setup, *np.sort([ant1, ant2], axis=0)]
-            )
+            keys = np.stack([np.repeat(moment[some], line.length[some]), *self._renumbered(blocks, rows)])
             order = np.lexsort(keys[::-1])
             files = owners[blocks[order]]
             if len(twice := np.flatnonzero(~np.diff(keys[:, order]).any(axis=0) & (np.diff(files) != 0))):
@@ -78,18 +87,19 @@ class JoinedRows:
             wide = any(_code(block, field) not in ("", "E") for block in blocks for field in ("flux", "weight"))
             weights = math.prod(first.matrix.shape) // (1 if cell[1] > 1 else first.matrix.shape[1])
             sheet = with_matrix(sheet, axes, 0 if inside else weights, "D" if wide else "E")
-        line, inputs = self._timeline, [own for own in self._inputs if own.survey.rows]
-        renumbered = any("antenna" in self._changes[own] for own in inputs)
-        mixed = ((np.diff(line.time) <= SAME_TIME) & (np.diff(line.block) != 0)).any()
-        by_baseline = all(block.binding.values["sort"] == "TB" for block in blocks) and not (renumbered or mixed)
-        alike = all(own.survey.baselines == inputs[0].survey.baselines for own in inputs) and not renumbered
+        inputs = [own for own in self._inputs if own.survey.rows]
+        alike = all(own.survey.baselines == inputs[0].survey.baselines for own in inputs) and not self._shuffled
         alike &= all(rows_by_subarray(block.hdu.header) == rows_by_subarray(first.hdu.header) for block in blocks)
-        return sheet.edited({"SORT": "TB" if by_baseline else "T*", **({} if alike else {"INTROWS": None})})
+        return sheet.edited({"SORT": "TB" if self._by_baseline else "T*", **({} if alike else {"INTROWS": None})})
 
     def pieces(self, meter: Meter) -> Iterator[Values]:
         layout, line = self.layout, self._timeline
-        for batch in batches(line.length):
-            blocks, rows = line.rows(batch)
+        for runs in line.integrations():
+            blocks, rows = line.rows(runs)
+            if self._by_baseline and self._shuffled:
+                _, _, low, high = self._renumbered(blocks, rows)
+                order = np.lexsort((high, low, np.repeat(line.time[runs], line.length[runs])))
+                blocks, rows = blocks[order], rows[order]
             for at in range(0, len(rows), layout.piece):
                 out = np.zeros(len(rows[at : at + layout.piece]), layout.dtype)
                 for block, own, places in scattered(self._blocks, blocks[at:][: len(out)], rows[at:][: len(out)]):

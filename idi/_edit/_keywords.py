@@ -18,7 +18,8 @@ from ._sheet import set_changed
 EVERY = "all"
 Which = int | str | tuple[str, int]
 
-_STRUCTURE = (
+# They place the bytes. Other structural cards, such as TUNITn and TSCALn, only say what the bytes mean.
+_LAYOUT = (
     r"SIMPLE|XTENSION|BITPIX|NAXIS[0-9]*|EXTEND|GROUPS|[PG]COUNT|TFIELDS|THEAP|TFORM[0-9]+|TBCOL[0-9]+"
     rf"|CHECKSUM|DATASUM|{_state.KEYWORD}|INTROWS"
 )
@@ -47,7 +48,7 @@ def set_keywords(path: Path, keywords: Mapping[str, Any], *, hdu: Which = 0, pro
     """
     keywords = {keyword.upper(): value for keyword, value in keywords.items()}
     for keyword in keywords:
-        if re.fullmatch(_STRUCTURE, keyword):
+        if re.fullmatch(_LAYOUT, keyword):
             raise ValueError(f"{keyword} describes how the file is built, so it cannot be set")
     with editing(path) as (disk, file):
         chosen, every = find_hdus(file, hdu), str(hdu).lower() == EVERY

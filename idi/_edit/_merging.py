@@ -87,7 +87,8 @@ def merged(shares: Sequence[Share], notes: list[str], dialect: bool) -> Sheet:
     # These tables usually hold one row an antenna, for the whole of their file.
     timeless = name == "ANTENNA" or (name == "BANDPASS" and dialect)
     if timeless and not _disagree(whole, origin, _WHEN) and all(map(_one_time, shares)):
-        return _lasting(whole.take(_firsts(_labels(whole, without=_WHEN))), shares)
+        whole = whole.take(_firsts(_labels(whole, without=_WHEN)))
+        return _lasting(whole, shares) if name == "ANTENNA" else whole
     if (timeless or (name == "BANDPASS" and _disagree(whole, origin))) and all(map(_one_time, shares)):
         notes.append(f"{name} differs between the files, so each row now holds for the time of its own file")
         whole, origin = _together([_confined(share) for share in shares])

@@ -66,6 +66,12 @@ class Timeline:
         """The block and the row of everything in those runs."""
         return np.repeat(self.block[runs], self.length[runs]), spread(self.start[runs], self.length[runs])
 
+    def integrations(self, most: int = _SCAN_ROWS) -> Iterator[slice]:
+        """The runs, in batches of whole integrations with about `most` rows."""
+        edges = np.append(run_starts(self.time), len(self.time))
+        sizes = np.diff(np.append(0, np.cumsum(self.length))[edges])
+        return (slice(edges[batch.start], edges[batch.stop]) for batch in batches(sizes, most))
+
     def parameters(self, names: Sequence[str], blocks: Values, rows: Values) -> list[Values]:
         """Whole-number parameters of these rows, which may come in any order."""
         columns = np.zeros((len(names), len(rows)), np.int64)

@@ -242,5 +242,9 @@ def implied_sheets(dataset: FitsDataset) -> list[Sheet]:
 
 def reference_date(dataset: FitsDataset) -> str | None:
     """The file's first RDATE, which holds for the tables that have none."""
-    dates = (hdu.header.get("RDATE") for hdu in list(dataset.file)[1:])
-    return next((date for date in dates if isinstance(date, str) and date), dataset.primary.date_obs)
+    return first_date(dataset.file) or dataset.primary.date_obs
+
+
+def first_date(file: fits.File) -> str | None:
+    dates = (hdu.header.get("RDATE") for hdu in list(file)[1:])
+    return next((date for date in dates if isinstance(date, str) and date), None)

@@ -129,6 +129,8 @@ class _Target:
         for field in ("no_band", "no_chan", "no_stkd", "stk_1") if self._shared else ():
             if given[field] not in (None, self._shared[field]):
                 raise ValueError(f"{name} has {field.upper()} = {given[field]}, but the file has {self._shared[field]}")
+        if self._shared and given["ref_freq"] not in (None, own := self._shared["ref_freq"]):
+            warn(f"{name} was made for REF_FREQ = {given['ref_freq']}, and is now taken to be for the file's {own}")
 
     def _require_references(self, sheet: Sheet) -> None:
         for role, field in references(sheet):

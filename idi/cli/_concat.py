@@ -16,19 +16,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace OUT if it exists")
 
 
-def _allow_open_files(count: int) -> None:
+def _allow_more_files(count: int) -> None:
     """All inputs stay open, and a day's recording in short files has more than the usual soft limit allows."""
     if sys.platform != "win32":
         import resource
 
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        if 0 <= soft < count:
+        wanted = soft + count if hard < 0 else min(soft + count, hard)  # no limit is -1
+        if soft >= 0:
             with suppress(OSError, ValueError):  # then opening says what is wrong
-                resource.setrlimit(resource.RLIMIT_NOFILE, (count if hard < 0 else min(count, hard), hard))
+                resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 def run(args: argparse.Namespace) -> int:
-    _allow_open_files(2 * len(args.inputs) + 64)  # each file and its map
+    _allow_more_files(2 * len(args.inputs))  # each file and its map
     with Progress(args.output) as progress:
         notes = concat(args.inputs, args.output, overwrite=args.overwrite, progress=progress)
     for note in notes:

@@ -5,11 +5,9 @@ from __future__ import annotations
 import argparse
 
 from .._edit import add_table, remove_table, replace_table
+from .._edit._borrowing import borrowed
 from .._edit._files import open_fits
-from .._edit._keywords import Which, find_hdus
-from .._edit._sheet import Sheet
 from .._errors import naming
-from .._fits import fits
 from ._header import REWRITTEN, hdu_key
 from ._terminal import Progress, complain, say, size_text
 
@@ -41,26 +39,12 @@ def run(args: argparse.Namespace) -> int:
             with naming(args.file):
                 in_place = remove_table(args.file, args.remove, progress=progress)
         else:
-            with naming(args.other):
-                table = _one_table(args.other, wanted)
+            table = borrowed(args.other, wanted, args.file)
             with naming(args.file):
                 in_place = (replace_table if args.add is None else add_table)(args.file, table, progress=progress)
     if not in_place:
         complain(REWRITTEN)
     return 0
-
-
-def _one_table(path: str, which: Which) -> fits.HDU:
-    with open_fits(path) as other:
-        if other.fault:
-            raise other.fault
-        first, *more = find_hdus(other, which)
-        if more:
-            raise ValueError(f"{path} has {len(more) + 1} such tables; give one's number, such as {first.index}")
-        if first.kind != "BINTABLE" or first.name.upper() == "UV_DATA":
-            raise ValueError(f"{first.place} of {path} is not a table that can be put into another file")
-        first.verify()
-        return Sheet.copied(first, checksum=False).hdu
 
 
 def _list(path: str) -> None:

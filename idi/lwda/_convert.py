@@ -13,7 +13,7 @@ from .._edit._files import PIECE_BYTES, Meter, fits_output, folder_beside
 from .._edit._matching import targets
 from .._edit._numbers import mapped, redated, renumbered
 from .._edit._pruning import referring
-from .._edit._rows import Timeline, batches, gathered, run_starts
+from .._edit._rows import Timeline, gathered, run_starts
 from .._edit._standard_tables import StandardTables
 from .._edit._zeniths import zenith_sources
 from .._fits import fits
@@ -92,13 +92,12 @@ class _Conversion:
         plain = all((block.weight_type, block.vis_scale) == ("NORMAL", 1) for block in dataset.blocks)
         if not plain:
             self.notes.append("divided the visibilities by their weights and VIS_SCAL, as WEIGHTYP asked")
-        corrector, starts = self._file._corrector(() if plain else "weights"), run_starts(line.time)
-        sizes, edges = np.add.reduceat(line.length, starts), np.append(starts, len(line.time))
-        for batch in batches(sizes, self._file._rows_in(PIECE_BYTES)):
-            blocks, indexes = line.rows(slice(edges[batch.start], edges[batch.stop]))
+        corrector = self._file._corrector(() if plain else "weights")
+        for runs in line.integrations(self._file._rows_in(PIECE_BYTES)):
+            blocks, indexes = line.rows(runs)
             piece = gathered(self._file, dataset.blocks, blocks, indexes, corrector)
             order = np.lexsort((piece.ant2, piece.ant1, piece.time))
-            yield from (piece._rows(rows) for rows in np.split(order, np.cumsum(sizes[batch])[:-1]))  # type: ignore[arg-type]
+            yield from (piece._rows(rows) for rows in np.split(order, run_starts(piece.time)[1:]))  # type: ignore[arg-type]
 
     def _require_zenith(self, piece: Visibilities) -> None:
         number, ns = int(piece.source[0]), int(piece.time.view(np.int64)[0])

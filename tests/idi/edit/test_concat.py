@@ -1,4 +1,5 @@
 import dataclasses
+import os
 
 import numpy as np
 import pytest
@@ -96,3 +97,60 @@ def test_files_that_do_not_fit_are_refused(source, parts, path, options, cause):
     with pytest.raises(ValueError, match=cause):
         idi.concat([source, parts[1]], path)
     assert not path.exists()
+
+
+@pytest.mark.parametrize("format", ["idi", "lwda"])
+def test_a_recording_split_across_midnight_is_the_unsplit_one(cli, tmp_path, path, format):
+    samples.noise(5, 136, 4).tofile(raw := tmp_path / "raw")
+    flags = ["-i", raw, "--nchan", 4, "--start", "2026-03-01T23:59:57", "--format", format, "--checksum"]
+    cli("record", whole := tmp_path / "whole.fits", *flags)
+    cli("record", tmp_path / "part.fits", *flags, "--split", 2)
+    idi.concat([tmp_path / f"part_000{number}.fits" for number in (3, 1, 2)], path)
+    assert idi.diff(whole, path) == []
+    assert_sound(path)
+
+
+def test_baselines_of_one_time_are_put_in_order(lwda, parts, path):
+    for part, kind in zip(parts, ("cross", "auto"), strict=True):
+        idi.extract(lwda, part, kind=kind)
+    idi.concat(parts, path)
+    assert_same_rows(read(path), read(lwda))
+    assert_sound(path)
+
+
+@pytest.mark.parametrize("ants", [(0, 0), (2, 0), (0, 3), (1, 2), (3, 2), (1, 4)])
+def test_a_flag_on_one_cross_hand_follows_a_reversed_baseline(parts, path, ants):
+    array = samples.array()
+    antennas = [dataclasses.replace(a, number=n) for a, n in zip(array.antennas, (2, 1, 4, 3), strict=True)]
+    samples.record(parts[0], 1)
+    flags = tables.Flag(ants=[ants, (4, 0)], pflags=[[0, 0, 1, 0], [1, 0, 0, 0]])
+    samples.record(parts[1], 1, LATER, idi.Array("DEMO", array.centre, antennas), attach=[flags])
+    idi.concat(parts, path)
+    old, new = read(parts[1], "flags"), read(path, "flags")
+    assert sorted(new.data[new.flags].real) == sorted(old.data[old.flags].real)
+    assert_sound(path)
+
+
+def test_an_offset_in_any_band_makes_another_source(parts, path):
+    for part, start in zip(parts, (START, LATER), strict=True):
+        samples.record(part, 1, start)
+    idi.replace_table(parts[1], dataclasses.replace(table(parts[1], "SOURCE"), freqoff=[[0, 5e3]]))
+    idi.concat(parts, path)
+    with idi.open(path) as file:
+        assert file.read().source[::10].tolist() == [1, 2]
+        assert file.frequencies(source=2)[:, 0].tolist() == [1.4e9, 1.42e9 + 5e3]
+
+
+def test_the_command_takes_more_files_than_the_soft_limit(cli, tmp_path, path):
+    resource = pytest.importorskip("resource")
+    parts = [tmp_path / f"{number}.fits" for number in range(12)]
+    for number, part in enumerate(parts):
+        samples.record(part, 1, START + number * SECOND)
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    os.close(lowest_free := os.open(os.devnull, os.O_RDONLY))
+    resource.setrlimit(resource.RLIMIT_NOFILE, (lowest_free + 8, limits[1]))
+    try:
+        assert cli("concat", *parts, path)[0] == 0
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+    assert len(read(path)) == 120

@@ -118,3 +118,20 @@ def test_what_lwda_cannot_hold_is_refused(tmp_path, path, setup, cause):
     with pytest.raises(ValueError, match=cause):
         idi.convert(tmp_path / "in.fits", path, to="lwda")
     assert [own.name for own in tmp_path.iterdir()] == ["in.fits"]
+
+
+def test_a_flag_on_an_absent_source_does_not_pass_to_the_heir_of_its_number(tmp_path, path):
+    source, setup = tmp_path / "in.fits", idi.Setup(7e7, 1e4, 3)
+    samples.record(source, setup=setup, source=None, attach=[tables.Flag(source_id=[1, 3])])
+    with afits.open(source) as hdus:
+        hdus["UV_DATA"].data = hdus["UV_DATA"].data[10:]
+        hdus.writeto(late := tmp_path / "late.fits", output_verify="ignore")
+    idi.convert(late, path, to="lwda")
+    assert read(path, "flags").flags[::10, 0, 0, 0].tolist() == [False, True]
+
+
+def test_lwda_has_no_frequencies_by_source(tmp_path, path):
+    samples.record(source := tmp_path / "in.fits", setup=idi.Setup(7e7, 1e4, 3), source=None)
+    idi.replace_table(source, dataclasses.replace(table(source, "SOURCE"), freqoff=[[0], [1], [2]]))
+    with pytest.raises(ValueError, match="FREQOFF"):
+        idi.convert(source, path, to="lwda")

@@ -61,3 +61,9 @@ def test_files_without_visibilities(plain):
     assert idi.diff(first, first) == []
     assert "PRIMARY keyword DATE-OBS" in [difference.what for difference in idi.diff(first, second)]
     assert [difference.what for difference in idi.diff(first, plain)] == ["format"]
+
+
+def test_a_flags_antennas_count_in_either_order(tmp_path, path):
+    for own, ants in ((tmp_path / "a.fits", [[2, 3], [4, 0]]), (path, [[0, 4], [3, 2]])):
+        samples.record(own, attach=[idi.tables.Flag(ants=ants)])
+    assert idi.diff(tmp_path / "a.fits", path) == []

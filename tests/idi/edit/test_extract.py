@@ -1,3 +1,4 @@
+import dataclasses
 import os
 
 import numpy as np
@@ -144,3 +145,43 @@ def test_the_command(cli, source, path):
     assert "--overwrite" in cli("extract", source, path)[2]
     assert "--baseline: '1' is not two" in cli("extract", source, path, "--baseline", "1")[2]
     assert "--channel: '1-2' is not a whole" in cli("extract", source, path, "--channel", "1-2")[2]
+
+
+def test_a_calibrators_bandpass_survives_a_selection_by_source(tmp_path, path):
+    bandpass = dataclasses.replace(calibration()[1], source_id=2)
+    with idi.Writer(tmp_path / "in.fits", samples.array(), samples.SETUP, int_time=1.0) as writer:
+        for index, name in enumerate(("OTHER", "CAL", "TARGET")):
+            writer.append(START + index * SECOND, samples.noise(10, 2, 3, 4), idi.Source(name, 10 * index, 20))
+        writer.attach(bandpass)
+    idi.extract(tmp_path / "in.fits", path, source="TARGET")
+    assert table(path, "SOURCE").source.tolist() == ["CAL", "TARGET"]
+    np.testing.assert_allclose(table(path, "BANDPASS").breal_2, bandpass.breal_2, 1e-6)
+    assert_sound(path)
+
+
+def test_the_first_feeds_calibration_is_not_given_to_the_second(tmp_path, path):
+    samples.record(tmp_path / "in.fits", attach=[idi.tables.SystemTemperature(time=0.5, antenna_no=1, tsys_1=50.0)])
+    assert idi.extract(tmp_path / "in.fits", path, stokes="XX") == []
+    assert "first feed only" in idi.extract(tmp_path / "in.fits", path, stokes="YY", overwrite=True)[0]
+    with idi.open(path) as file:
+        assert file.tables("SYSTEM_TEMPERATURE") == []
+
+
+def test_an_average_worked_out_by_hand(tmp_path, path):
+    """Of six samples, one is flagged, one is NaN and one has a negative weight."""
+    vis, weights = [[1 + 2j, 100], [4 - 1j, np.nan], [100, 2j]], [[1, 5], [3, 5], [-5, 4]]
+    setup, flag = idi.Setup(1e9, 1e5, 2), idi.tables.Flag(chans=[[2, 2]], timerang=[[0.4, 0.5 + 0.5 / 86400]])
+    with idi.Writer(tmp_path / "in.fits", samples.array(), setup, int_time=1.0, baselines=[(1, 2)]) as writer:
+        for index in range(3):
+            writer.append(START + index * SECOND, np.array([vis[index]]), samples.QUASAR, weights=[weights[index]])
+        writer.attach(flag)
+    idi.extract(tmp_path / "in.fits", path, average_time=3, average_channels=2)
+    with idi.open(path) as file:
+        rows = file.read()
+        assert (rows.data.item(), rows.weights.item(), file.frequencies().item()) == ((13 + 7j) / 8, 8, 1.00005e9)
+
+
+def test_an_average_in_time_no_longer_claims_the_order_of_baselines(source, path):
+    idi.set_keywords(source, {"SORT": "B*"}, hdu="UV_DATA")
+    idi.extract(source, path, average_time=2)
+    assert_sound(path)

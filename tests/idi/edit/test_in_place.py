@@ -1,4 +1,5 @@
 import contextlib
+import dataclasses
 import itertools
 
 import pytest
@@ -146,3 +147,28 @@ def test_other_fits_files(cli, tmp_path):
     assert cli("table", path, "--remove", "SOUVEL")[0] == 0
     assert cli("header", path, "--set", "OBJECT=M1")[0] == 0
     assert [d.what for d in idi.diff(path, tmp_path / "old.fits")] == ["PRIMARY keyword OBJECT", "SOUVEL table"]
+
+
+def test_a_table_without_a_date_keeps_that_of_its_own_file(cli, source, path):
+    idi.set_keywords(source, {"RDATE": None}, hdu="SYSTEM_TEMPERATURE")
+    samples.record(path, 1, samples.START - 86400 * samples.SECOND)
+    assert cli("table", path, "--add", "SYSTEM_TEMPERATURE", "--from", source)[0] == 0
+    assert table(path, "SYSTEM_TEMPERATURE").time.tolist() == (calibration()[0].time + 1).tolist()
+
+
+def test_positions_in_the_meridian_frame_do_not_enter_a_standard_file(cli, lwda, path):
+    idi.convert(lwda, path)
+    status, _, err = cli("table", path, "--replace", "ARRAY_GEOMETRY", "--from", lwda)
+    assert (status, "idi convert" in err) == (2, True)
+
+
+def test_a_table_for_other_frequencies_gives_a_warning(source):
+    with pytest.warns(idi.IdiWarning, match="made for REF_FREQ = 5000000000"):
+        idi.replace_table(source, dataclasses.replace(calibration()[1], ref_freq=5e9))
+
+
+@pytest.mark.parametrize("words", [["header"], ["header", "--set", "A=1"], ["table"], ["table", "--remove", "FLAG"]])
+def test_an_hdf5_file_is_called_that(cli, path, words):
+    path.write_bytes(b"\x89HDF\r\n\x1a\n" + bytes(3000))
+    status, _, err = cli(*words, path)
+    assert (status, "HDF5 file, such as LOFAR's" in err) == (1, True)
