@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 
 from .. import _formats
-from .._disk import claim
+from .._disk import claim, remove
 from .._fits import fits
 from .._types import Path, Progress
 from ._files import copy_file, folder_beside, protect
@@ -46,9 +46,27 @@ def _from_almati(source: Path, output: Path, to: str, overwrite: bool, progress:
     if to == "almati":
         copy_file(source, output, overwrite, progress)
         return []
-    if old := claim(output, overwrite):  # refuse now, not after the first step
-        old.close()
+    _require_free(source, output, overwrite)  # now, not after the first step
+    stem, ending = os.path.splitext(os.fspath(output))
     with folder_beside(output) as folder:
-        between = os.path.join(folder, "standard.fits")
-        notes = list(to_idi(source, between, overwrite=False, progress=progress))
-        return notes + convert(between, output, to=to, overwrite=overwrite, progress=progress)
+        between = os.path.join(folder, "standard")
+        notes = list(to_idi(source, between + ending, overwrite=False, progress=progress))
+        # Basebands of another length are in files of their own, whose names add to the stem.
+        steps = sorted(os.path.join(folder, name) for name in os.listdir(folder))
+        targets = [stem + step.removeprefix(between) for step in steps]
+        for target in targets:
+            _require_free(source, target, overwrite)
+        for done, (step, target) in enumerate(zip(steps, targets, strict=True)):
+            try:
+                notes += convert(step, target, to=to, overwrite=overwrite, progress=progress)
+            except BaseException:
+                for written in () if overwrite else targets[:done]:
+                    remove(written)
+                raise
+    return list(dict.fromkeys(note.replace(between, stem) for note in notes))
+
+
+def _require_free(source: Path, output: Path, overwrite: bool) -> None:
+    protect([source], output)
+    if old := claim(output, overwrite):
+        old.close()

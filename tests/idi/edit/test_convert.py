@@ -9,6 +9,7 @@ from idi import tables
 
 from ... import needs, samples
 from ...peers.casa import casa_import
+from ..almati.samples import record as record_alma
 from .common import assert_same_rows, assert_sound, read, table
 
 
@@ -135,3 +136,12 @@ def test_lwda_has_no_frequencies_by_source(tmp_path, path):
     idi.replace_table(source, dataclasses.replace(table(source, "SOURCE"), freqoff=[[0], [1], [2]]))
     with pytest.raises(ValueError, match="FREQOFF"):
         idi.convert(source, path, to="lwda")
+
+
+def test_every_length_of_alma_baseband_reaches_a_third_format(path, tmp_path):
+    pytest.importorskip("h5py")
+    idi.convert(record_alma(path), tmp_path / "v.fits")
+    notes = idi.convert(path, tmp_path / "v.h5", to="lofar")
+    assert any(note.startswith(f"{tmp_path / 'v-6ch.h5'} has the data with 6 channels") for note in notes)
+    for stem in ("v", "v-6ch"):
+        np.testing.assert_array_equal(read(tmp_path / f"{stem}.h5").data, read(tmp_path / f"{stem}.fits").data)
