@@ -10,6 +10,11 @@ settings.register_profile("thorough", settings.get_profile("quick"), max_example
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 
+def pytest_configure(config):
+    # Not in pyproject.toml, where naming the class would import the package before coverage has started.
+    config.addinivalue_line("filterwarnings", "error::idi.IdiWarning")
+
+
 @pytest.fixture(autouse=True, scope="session")
 def astropy_offline():
     try:

@@ -129,8 +129,8 @@ def test_lower_sidebands(path, correlator):
         vis[:, 1] = vis[:, 1].conj() if correlator == "DIFX" else vis[:, 1]
         return vis
 
-    point_source(path, *OFFSET, np.stack([RISING[0], lower]), setup, change=stored, correlator=correlator)
-    with idi.open(path) as file:
+    point_source(path, *OFFSET, np.stack([RISING[0], lower]), setup, change=stored)
+    with idi.open(path, correlator=correlator) as file:
         for view in (file, file.select(band=1)):
             assert peak(*drawn(view)[1:]) == pytest.approx((10, -4, 2), abs=0.12)
 

@@ -194,3 +194,8 @@ def test_a_table_attached_before_the_first_integration_survives_a_crash(tmp_path
             shutil.copy(f"{path}{suffix}", tmp_path / f"crashed.fits{suffix}")
     idi.recover(tmp_path / "crashed.fits")
     assert fits.getdata(tmp_path / "crashed.fits", "FLAG")["REASON"] == ["early"]
+
+
+def test_blocks_that_were_set_aside_are_given_back(path):
+    record(path, 20, setup=idi.Setup(1e9, 1e3, 8192), duration=20)
+    assert path.stat().st_blocks * 512 < 1.02 * path.stat().st_size

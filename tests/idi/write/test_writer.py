@@ -82,7 +82,7 @@ def test_a_centre_at_the_geocentre_takes_the_antennas_zenith(path):
     assert fits.getdata(path, "SOURCE")["DECAPP"][0] == pytest.approx(34.07, abs=0.01)
 
 
-@pytest.mark.parametrize("nchan", [3, 5000])  # one piece, and many
+@pytest.mark.parametrize("nchan", [3, 12_000])  # one piece, and several
 def test_baselines_in_any_order_and_orientation(path, nchan):
     vis, uvw = noise(3, 2, nchan, 4), np.arange(9.0).reshape(3, 3)
     with writer(path, setup=dataclasses.replace(SETUP, nchan=nchan), baselines=[(4, 2), (3, 3), (1, 4)]) as w:
@@ -94,7 +94,7 @@ def test_baselines_in_any_order_and_orientation(path, nchan):
     assert v.uvw.tolist() == [[6, 7, 8], [0, -1, -2], [3, 4, 5]]
 
 
-@pytest.mark.parametrize("nchan", [3, 2000])
+@pytest.mark.parametrize("nchan", [3, 5000])
 @pytest.mark.parametrize("by_channel", [False, True])
 def test_default_weights_stay_1(path, by_channel, nchan):
     vis = noise(10, 2, nchan, 4)
