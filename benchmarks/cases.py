@@ -43,7 +43,9 @@ def _writing(
     bench: Bench, title: str, work: Workload, of_limit: float | None, of_peer: float | None, lsl: int = 0
 ) -> Outcome:
     """Times are for one integration, so that LSL, which is given fewer, can stand beside the rest."""
-    contenders = {name: bench.writer(name, work) for name in ("limit", "ours", *PEERS)}
+    small = work.integrations * work.baselines * work.row_dtype().itemsize < 1e9
+    peers = PEERS if small else PEERS[:2]  # astropy holds the file in memory several times over
+    contenders = {name: bench.writer(name, work) for name in ("limit", "ours", *peers)}
     contenders["ours, one core"] = bench.writer("ours", work, one_core=True)
     contenders["ours, checksums"] = bench.writer("ours", work, checksum=True)
     if bench.lsl_python and lsl:
@@ -66,7 +68,8 @@ def _writing(
 
 
 def write(bench: Bench) -> Iterator[Outcome]:
-    yield _writing(bench, "Write: 64 antennas, 256 channels, 4 products", WIDE, 0.85, 4, lsl=6)
+    yield _writing(bench, "Write: 64 antennas, 256 channels, 4 products, 0.5 GB", WIDE, 0.85, 4, lsl=6)
+    yield _writing(bench, "Write: the same, 2 GB", WIDE._replace(integrations=120), 0.85, 4)
     yield _writing(bench, "Write LWDA: 16 antennas, 32 channels", LWDA, 0.4, 3, lsl=100)
 
 

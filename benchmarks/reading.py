@@ -23,11 +23,11 @@ def _wanted(part: str, column: Callable[[str], np.ndarray]) -> Any:
 
 
 def ours(part: str, path: str) -> Job:
-    import idi
+    import idi.lwda
 
     minute = tuple(START + np.timedelta64(int(seconds), "s") for seconds in MINUTE)
     criteria = {"all": {}, "baseline": {"baseline": BASELINE}, "minute": {"time": minute}}[part]
-    idi.File  # noqa: B018  (its import is not part of the reading)
+    idi.File  # noqa: B018  (nobody's imports are timed)
 
     def job() -> Any:
         with idi.open(path) as file:

@@ -1,6 +1,6 @@
 """A mean spectrum over files several times larger than the workers' memory: dask against plain `chunks`.
 
-    python benchmarks/scale_out.py [--workers 2] [--memory 400] [--times 5] [--repeats 3] [--folder DIR] [--json]
+    python -m benchmarks.scale_out [--workers 2] [--memory 400] [--times 5] [--repeats 3] [--folder DIR] [--json]
 
 Both ways read the same files from the page cache, in turn. It exits with 1 if their results differ.
 """

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -81,6 +81,10 @@ class Block(ABC):
     @abstractmethod
     def parameters(self, names: Sequence[str], rows: Rows) -> list[Values]:
         """Those of `PARAMETERS`, in any numeric type."""
+
+    def copy_parameters(self, targets: Mapping[str, Values], rows: Rows) -> None:
+        for target, values in zip(targets.values(), self.parameters(tuple(targets), rows), strict=True):
+            target[...] = values
 
     @abstractmethod
     def data(self, rows: Rows, cut: Cut) -> Values:

@@ -196,6 +196,8 @@ class FitsDataset(Dataset):
         return fits.FitsError(cause, hdu.offset, hdu.place)
 
     def close(self) -> None:
+        for block in self.blocks:
+            block.mapped = None
         self.file.close()
 
 

@@ -5,19 +5,21 @@ from __future__ import annotations
 import dataclasses
 import math
 import os
-from collections.abc import Iterator, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from .._types import Values
 from ._dataset import PARAMETERS, Block, Cut, Rows, count
 from ._visibilities import Visibilities
 
 Part = tuple[Block, Rows]
 
-_PIECE_BYTES = 4 << 20  # copied at a time, so that a row's parameters are still in the cache
+_PIECE_BYTES = 12 << 20  # copied at a time, so that a row's parameters are still in the cache
 _ROW_BYTES = 200  # of parameters and the scratch arrays that go with them
-_PIECES_FOR_A_THREAD = 8  # with fewer, starting a second thread gains nothing
+_PIECES_FOR_A_THREAD = 4  # with fewer, starting a second thread gains nothing
 
 
 def rows_in(size: int, cell: Sequence[int]) -> int:
@@ -39,6 +41,33 @@ def split(rows: Rows, size: int) -> Iterator[Rows]:
         yield first
 
 
+def _side_by_side(here: Callable[[], None], there: Callable[[], None]) -> None:
+    """With a plain thread, since importing concurrent.futures would take a tenth of the whole time."""
+    errors: list[BaseException] = []
+
+    def guarded() -> None:
+        try:
+            there()
+        except BaseException as error:
+            errors.append(error)
+
+    helper = threading.Thread(target=guarded)
+    helper.start()
+    try:
+        here()
+    finally:
+        helper.join()
+    if errors:
+        raise errors[0]
+
+
+def _copy_complex(target: Values, source: Values) -> None:
+    """numpy swaps the bytes of floats faster than those of complex numbers."""
+    if source.dtype == ">c8" and len(source) and source[0].flags.c_contiguous and source.shape == target.shape:
+        target, source = target.reshape(len(target), -1).view("f4"), source.reshape(len(source), -1).view(">f4")
+    target[...] = source
+
+
 def gather(
     parts: Sequence[Part], cut: Cut, cell: Sequence[int], weight_cell: Sequence[int], corrector: Any
 ) -> Visibilities:
@@ -58,9 +87,9 @@ def gather(
     def fill(share: list[tuple[Block, Rows, slice]]) -> None:
         for block, rows, here in share:
             with np.errstate(all="ignore"):
-                out.data[here], out.weights[here] = block.data(rows, cut), block.weights(rows, cut)
-                for values, piece in zip(columns.values(), block.parameters(tuple(columns), rows), strict=True):
-                    values[here] = piece
+                _copy_complex(out.data[here], block.data(rows, cut))
+                out.weights[here] = block.weights(rows, cut)
+                block.copy_parameters({name: values[here] for name, values in columns.items()}, rows)
             if corrector:
                 corrector.correct(out._rows(here), block)
             if out.flags is not None and (own_flags := block.flags(rows, cut)) is not None:
@@ -69,10 +98,5 @@ def gather(
     if corrector or len(pieces) < _PIECES_FOR_A_THREAD or (os.cpu_count() or 1) < 2:
         fill(pieces)
     else:  # numpy copies without the interpreter's lock, and most of the time goes to page faults
-        from concurrent.futures import ThreadPoolExecutor
-
-        with ThreadPoolExecutor(1) as helper:
-            later = helper.submit(fill, pieces[len(pieces) // 2 :])
-            fill(pieces[: len(pieces) // 2])
-            later.result()
+        _side_by_side(lambda: fill(pieces[: len(pieces) // 2]), lambda: fill(pieces[len(pieces) // 2 :]))
     return out if out.weights.shape == shape else dataclasses.replace(out, weights=np.broadcast_to(out.weights, shape))

@@ -121,7 +121,7 @@ def look_up(kind: str, wanted: Any, numbers: Values, names: Values | None = None
             known = list(dict.fromkeys((names if names is not None and isinstance(item, str) else numbers).tolist()))
             raise ValueError(f"the file has no {kind} {item!r}; it has {known[:20]!a}{' and more' * (len(known) > 20)}")
         found += matches.tolist()
-    return np.unique(np.array(found, int))
+    return np.array(sorted(set(found)), int)
 
 
 def known_numbers(dataset: Dataset, kind: str, wanted: Any) -> Values:

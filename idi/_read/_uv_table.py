@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import mmap
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -23,6 +23,7 @@ from ._matrix import Matrix
 
 _UNMAPPED_SPAN_BYTES = 8 << 20
 _UNITS = {"uu": ("seconds", "|S|SECS?|SECONDS?"), "time": ("days", "|D|DAYS?")}
+_PLAIN = {"uvw": ("uu", "vv", "ww"), "source": ("source_id",), "setup": ("freqid",), "int_time": ("inttim",)}
 _NUMBERED = {"source": "source_id", "setup": "freqid", "subarray": "array"}
 
 
@@ -76,7 +77,9 @@ class UvTable(Block):
             column = hdu.columns[self.binding.found[field]]
             if not re.fullmatch(spelling, column.unit.strip().upper()):
                 warn(f"{hdu.place}: {column.name} is read as {unit}, but its TUNIT says {column.unit!r}")
-        if not isinstance(hdu.rows(0, 1), np.memmap):
+        # A plain array, since slicing a memmap costs as much as copying a small piece.
+        self.mapped = np.asarray(hdu.rows()) if isinstance(hdu.rows(0, 1), np.memmap) else None
+        if self.mapped is None:
             self.span = max(1, _UNMAPPED_SPAN_BYTES // hdu.dtype.itemsize)
 
     def _weight_shape(self) -> tuple[int, int, int]:
@@ -89,6 +92,8 @@ class UvTable(Block):
 
     def _span(self, rows: Rows) -> tuple[Values, Rows]:
         """The stored rows that cover these, and where these are among them."""
+        if self.mapped is not None:
+            return (self.mapped[rows], slice(None)) if isinstance(rows, slice) else (self.mapped, rows)
         if isinstance(rows, slice):
             return np.asarray(self.hdu.rows(rows.start, rows.stop)), slice(None)
         first, last = (int(rows[0]), int(rows[-1])) if len(rows) else (0, -1)
@@ -135,6 +140,16 @@ class UvTable(Block):
             elif name in _NUMBERED:
                 found[name] = scalar(_NUMBERED[name], self.only_source if name == "source" else 1)
         return [found[name] for name in names]
+
+    def copy_parameters(self, targets: Mapping[str, Values], rows: Rows) -> None:
+        """Columns that need no arithmetic go straight to their place, which matters when rows are short."""
+        (stored, among), rest = self._span(rows), dict(targets)
+        for name, fields in _PLAIN.items():
+            if all(field in self._fields for field in fields):
+                target = rest.pop(name).reshape(-1, len(fields))
+                for index, field in enumerate(fields):
+                    target[:, index] = self._scaled(self._cells(stored, field)[among, 0], field)
+        super().copy_parameters(rest, rows)
 
     def _times(self, date: Values, time: Values, rows: Rows) -> Values:
         if not len(date):
