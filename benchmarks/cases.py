@@ -88,7 +88,7 @@ def pipe(bench: Bench) -> Iterator[Outcome]:
             [*wide, "--source", "S,202,30"],
             0.7,
         ),
-        ("idi record from a pipe: LWDA, 1 GB in, 1.7 GB out", LWDA._replace(integrations=30_000), [], None),
+        ("idi record from a pipe: LWDA, 1 GB in, 1.7 GB out", LWDA._replace(integrations=30_000), [], 0.7),
     ):
         pool = work.visibilities()
         with raw.open("wb") as file:
