@@ -12,6 +12,8 @@ from ._types import Values
 from .schema import Record
 from .sky import Earth
 
+VLBA_CORRELATORS = ("VLBA", "DIFX")  # whose weights and lower sidebands follow rules of their own
+
 _Table = TypeVar("_Table", bound=tables.IdiTable)
 
 

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import _casa, tables
-from .._read._fits_dataset import VLBA_CORRELATORS, correlator_of
+from .._dialect import VLBA_CORRELATORS
+from .._read._fits_dataset import correlator_of
 from .._read._matrix import Matrix
 from ..schema._binding import Binding
 from ..schema._record import KeywordReader

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from .. import tables
+from .._dialect import VLBA_CORRELATORS
 from .._read import _physical
 from .._read._dataset import Dataset
-from .._read._fits_dataset import VLBA_CORRELATORS
 from .._types import Values
 from ._join import joined
 from ._sheet import Sheet

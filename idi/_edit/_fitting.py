@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from .. import tables
+from .._dialect import VLBA_CORRELATORS
 from .._errors import naming
 from .._read import _physical
-from .._read._fits_dataset import VLBA_CORRELATORS, FitsDataset
+from .._read._fits_dataset import FitsDataset
 from .._types import Path, Values
 from ._bands import reference_frequency
 from ._matching import Station, Target, completed, distance, matches, separation, stations, targets, tunings

@@ -8,8 +8,8 @@ import numpy as np
 
 from .. import tables
 from .._calibration._rows import locate
+from .._dialect import VLBA_CORRELATORS
 from .._read import _physical
-from .._read._fits_dataset import VLBA_CORRELATORS
 from .._read._view import View
 from .._read._visibilities import Visibilities
 from .._types import Values

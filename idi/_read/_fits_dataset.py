@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .. import _state, tables
-from .._dialect import Dialect
+from .._dialect import VLBA_CORRELATORS, Dialect
 from .._fits import fits
 from .._types import Values
 from .._warnings import warn
-from ..schema._binding import Binding
+from ..schema._binding import Binding, hdus_of
 from ..sky import tai_minus_utc
 from ..sky._time import DAY, J2000_JD, SECOND, UNIX_JD, parse_date
 from ..tables._common import SHARED
@@ -20,7 +20,6 @@ from ._uv_table import UvTable
 
 _Table = TypeVar("_Table", bound=tables.IdiTable)
 
-VLBA_CORRELATORS = ("VLBA", "DIFX")
 WEIGHT_TYPES = ("NORMAL", "CORRELAT", "CORRTIME")
 
 
@@ -127,7 +126,7 @@ class FitsDataset(Dataset):
             raise fits.FitsError(str(error), block.hdu.header.offset_of("MAXIS"), block.hdu.place) from None
 
     def hdus(self, declaration: type[tables.IdiTable]) -> list[fits.HDU]:
-        return [hdu for hdu in self._hdus if hdu.name.upper() in (declaration.EXTNAME, *declaration.ALIASES)]
+        return hdus_of(self._hdus, declaration)
 
     def _atomic_subarrays(self) -> dict[int, float]:
         """The subarrays that keep IAT, each with what its IATUTC adds to the built-in leap seconds."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .. import tables
+from .._dialect import VLBA_CORRELATORS
 from .._observation import ORBITING, Source
 from .._types import Values
 from .._warnings import warn
@@ -12,7 +13,6 @@ from ..sky import geodetic
 from ..sky._geodesy import on_earth
 from ..sky._vectors import b1950_to_j2000, rotation
 from ._dataset import Dataset
-from ._fits_dataset import VLBA_CORRELATORS
 
 
 def geometry(dataset: Dataset, subarray: int) -> tables.ArrayGeometry:

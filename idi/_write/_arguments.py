@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._dialect import VLBA_CORRELATORS
 from .._observation import ORBITING, Array, Setup, Source, finite
 from ..sky._geodesy import on_earth
 from ..sky._time import format_time
@@ -35,13 +36,29 @@ def described(
         raise ValueError(f"unit must be 'UNCALIB' or 'JY', not {unit!r}")
     if not correlator.strip():
         raise ValueError("correlator must not be blank, which readers take for the VLBA's")
-    if correlator.strip().upper() in ("VLBA", "DIFX") and any((own._per_band("sideband") < 0).any() for own in setups):
+    if correlator.strip().upper() in VLBA_CORRELATORS and any_lower_sideband(setups):
         raise ValueError(
             f"readers take the lower sidebands of {correlator} to fall in frequency; name another correlator"
         )
     for own in arrays:
         require_on_earth(own)
     return arrays, setups, pairs
+
+
+def any_lower_sideband(setups: Sequence[Setup]) -> bool:
+    return any((setup._per_band("sideband") < 0).any() for setup in setups)
+
+
+def checked_orientation(
+    leap_seconds: float | None, ut1_utc: float, polar_motion: Sequence[float]
+) -> tuple[float | None, float, tuple[float, ...]]:
+    """In the order that `orientation_keywords` takes them."""
+    return leap_seconds, finite("ut1_utc", ut1_utc, 1)[0], finite("polar_motion", polar_motion, 2)
+
+
+def require_room_for_weights(by_channel: bool, room: bool) -> None:
+    if by_channel and not room:
+        raise ValueError("this file has a weight for each band; for one in each channel, set channel_weights=True")
 
 
 def require_on_earth(array: Array) -> None:

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from .. import _casa, tables
-from .._dialect import STANDARD
-from .._observation import Array, Setup, Source, finite
+from .._dialect import STANDARD, VLBA_CORRELATORS
+from .._observation import Array, Setup, Source
 from .._types import Path, Values
 from .._warnings import CasaWarning, warn
 from ..schema import Record
 from ..sky._time import Time, format_date
 from ..sky._vectors import LIGHT_SPEED
 from . import _headers
-from ._arguments import check_append, described
+from ._arguments import any_lower_sideband, check_append, checked_orientation, described, require_room_for_weights
 from ._encoder import RowEncoder
 from ._engine import ORIGIN, Engine, Options
 from ._rows import Pairs, baseline_uvw
@@ -69,19 +69,15 @@ class Writer(Engine):
         resume: bool = False,
     ) -> None:
         arrays, setups, pairs = described(array, setup, baselines, unit, correlator)
-        self._orientation = (
-            leap_seconds,
-            finite("ut1_utc", ut1_utc, 1)[0],
-            finite("polar_motion", polar_motion, 2),
-        )
+        self._orientation = checked_orientation(leap_seconds, ut1_utc, polar_motion)
         self._channel_weights, self._weight_type, self._unit = channel_weights, weight_type, unit
         self._obscode, self._observer, self._correlator = obscode, observer, correlator
         self._light_seconds = [own._offsets() / LIGHT_SPEED for own in arrays]
         _warn_of(
             _casa.SUBARRAYS * (len(arrays) > 1),
-            _casa.LOWER_SIDEBAND * any((own._per_band("sideband") < 0).any().item() for own in setups),
+            _casa.LOWER_SIDEBAND * any_lower_sideband(setups),
             _casa.stokes_trouble(setups[0].stokes),
-            _casa.DIGITAL_CORRECTIONS * (correlator.strip().upper() in ("VLBA", "DIFX")),
+            _casa.DIGITAL_CORRECTIONS * (correlator.strip().upper() in VLBA_CORRELATORS),
         )
         options = Options(int_time, duration, conjugate, history, checksum, sync, overwrite, resume)
         super().__init__(path, arrays, setups, pairs, options)
@@ -123,8 +119,7 @@ class Writer(Engine):
 
     def _require_weights_fit(self, weights: Values) -> None:
         room = self._encoders[0].weights_by_channel if self._encoders else self._channel_weights is not False
-        if weights.shape[2] > 1 and not room:
-            raise ValueError("this file has a weight for each band; for one in each channel, set channel_weights=True")
+        require_room_for_weights(weights.shape[2] > 1, room)
 
     def _front(self, rdate: str, by_channel: bool) -> tuple[Record, list[tables.IdiTable], tables.UvData]:
         arrays, setups = self._arrays, self._setups

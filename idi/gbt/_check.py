@@ -11,13 +11,13 @@ from .._check._declared import check_keywords, check_table
 from .._check._findings import ERROR, WARNING, Finding, Rule, rules_in
 from .._fits import fits
 from ..schema import Table
-from ..schema._binding import column_specs
+from ..schema._binding import column_specs, hdus_of
 from ..sky._time import to_ns
 from ..sky._vectors import LIGHT_SPEED
 from ._doppler import add_velocities, convert_velocity, doppler_frequency, possible
 from ._reader import read_table
 from ._scan import phase_fault, tuned, velocity_at
-from ._tables import SIDEBANDS, TABLES, VELDEFS, Lo1Tbl, Primary, Souvel, State, hdus_of, plain_sideband, souvel_scale
+from ._tables import SIDEBANDS, TABLES, VELDEFS, Lo1Tbl, Primary, Souvel, State, plain_sideband, souvel_scale
 from ._times import SECONDS_A_DAY, is_mjd, sidereal_seconds
 
 _NOTE = "GBT Software Project Note 6.5"

@@ -12,9 +12,9 @@ from .._fits import fits
 from .._read._fits_file import FitsFile, blaming, fault
 from .._types import Openable, Path
 from ..schema import Table
-from ..schema._binding import column_specs
+from ..schema._binding import column_specs, hdus_of
 from ._scan import Scan
-from ._tables import TABLES, Primary, Souvel, hdus_of, souvel_scale
+from ._tables import TABLES, Primary, Souvel, souvel_scale
 
 _Table = TypeVar("_Table", bound=Table)
 

@@ -125,10 +125,6 @@ TABLES: tuple[type[Table], ...] = (State, Souvel, Lo1Tbl)
 DECLARATIONS = (Primary, *TABLES)
 
 
-def hdus_of(file: fits.File, declaration: type[Table]) -> list[fits.HDU]:
-    return [hdu for hdu in file if hdu.name.upper() in (declaration.EXTNAME, *declaration.ALIASES)]
-
-
 def souvel_scale(fitsver: object) -> float:
     """What SOUVEL's stored values are multiplied by to give m/s, whatever its TUNITs say."""
     version = re.fullmatch(r"([0-9]{1,4})(?:\.([0-9]{1,4}))?(?:\.[0-9]+)*", str(fitsver).strip())

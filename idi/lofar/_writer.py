@@ -18,7 +18,7 @@ from .._disk import claim, replacing
 from .._observation import Array, Setup, Source, finite
 from .._read._fits_dataset import WEIGHT_TYPES
 from .._types import Path, Values
-from .._write._arguments import TimeOrder, check_append, described
+from .._write._arguments import TimeOrder, check_append, checked_orientation, described, require_room_for_weights
 from .._write._rows import Baselines, Pairs, Shapes, baseline_uvw
 from ..sky._time import J2000_JD, Time, julian_date_and_fraction, to_ns
 from ..sky._vectors import LIGHT_SPEED
@@ -84,7 +84,7 @@ class Writer:
         if bad := [text for text in (*names, obscode or "", correlator) if not (text.isascii() and text.isprintable())]:
             raise ValueError(f"names and codes must be printable ASCII, not {bad[0]!a}")
         given = _checked_root(root, observer, obscode)
-        orientation = (leap_seconds, finite("ut1_utc", ut1_utc, 1)[0], finite("polar_motion", polar_motion, 2))
+        orientation = checked_orientation(leap_seconds, ut1_utc, polar_motion)
         self._describe = partial(
             Description, arrays, setups, orientation=orientation, obscode=obscode, observer=given.observer
         )
@@ -143,8 +143,7 @@ class Writer:
             "flags": None if flags is None else _checked_flags(shapes, flags),
         }
         by_channel = samples["weights"] is not None and samples["weights"].shape[2] > 1
-        if by_channel and self._channel_weights is False:
-            raise ValueError("this file has a weight for each band; for one in each channel, set channel_weights=True")
+        require_room_for_weights(by_channel, self._channel_weights is not False)
         uvw = None if uvw is None else baselines.arranged_uvw(shapes.uvw(uvw))
         description = self._description if self._store.begun else self._describe(ns, correlator=self._correlator)
         new = None if source is None or source in self._numbers else description.named(source, self._sources + 1)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,11 @@ _MAX_DEFAULT_CELL = 1 << 20
 
 def column_specs(declaration: Any) -> dict[str, ColumnSpec]:
     return {field: spec for field, spec in specs(declaration).items() if isinstance(spec, ColumnSpec)}
+
+
+def hdus_of(hdus: Iterable[fits.HDU], declaration: Any) -> list[fits.HDU]:
+    """Those that have the declared table's name, or one of its older ones."""
+    return [hdu for hdu in hdus if hdu.name.upper() in (declaration.EXTNAME, *declaration.ALIASES)]
 
 
 def describe_width(declaration: Any, sizes: Mapping[Dimension, int]) -> str:
