@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import os
-import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from .._threads import side_by_side
 from .._types import Values
 from ._dataset import PARAMETERS, Block, Cut, Rows, count
 from ._visibilities import Visibilities
@@ -39,26 +38,6 @@ def split(rows: Rows, size: int) -> Iterator[Rows]:
     while count(rows):
         first, rows = head(rows, size)
         yield first
-
-
-def _side_by_side(here: Callable[[], None], there: Callable[[], None]) -> None:
-    """With a plain thread, since importing concurrent.futures would take a tenth of the whole time."""
-    errors: list[BaseException] = []
-
-    def guarded() -> None:
-        try:
-            there()
-        except BaseException as error:
-            errors.append(error)
-
-    helper = threading.Thread(target=guarded)
-    helper.start()
-    try:
-        here()
-    finally:
-        helper.join()
-    if errors:
-        raise errors[0]
 
 
 def _copy_complex(target: Values, source: Values) -> None:
@@ -95,8 +74,8 @@ def gather(
             if out.flags is not None and (own_flags := block.flags(rows, cut)) is not None:
                 out.flags[here] |= own_flags
 
-    if corrector or len(pieces) < _PIECES_FOR_A_THREAD or (os.cpu_count() or 1) < 2:
+    halves = pieces[: len(pieces) // 2], pieces[len(pieces) // 2 :]
+    threaded = not corrector and len(pieces) >= _PIECES_FOR_A_THREAD
+    if not (threaded and side_by_side(lambda: fill(halves[0]), lambda: fill(halves[1]))):
         fill(pieces)
-    else:  # numpy copies without the interpreter's lock, and most of the time goes to page faults
-        _side_by_side(lambda: fill(pieces[: len(pieces) // 2]), lambda: fill(pieces[len(pieces) // 2 :]))
     return out if out.weights.shape == shape else dataclasses.replace(out, weights=np.broadcast_to(out.weights, shape))
