@@ -10,8 +10,9 @@ import numpy as np
 
 from .._dialect import VLBA_CORRELATORS
 from .._observation import ORBITING, Array, Setup, Source, finite
+from .._types import Values
 from ..sky._geodesy import on_earth
-from ..sky._time import format_time
+from ..sky._time import EARLIEST, LATEST, format_time
 from ._rows import Pairs
 
 
@@ -101,6 +102,12 @@ class TimeOrder:
     def require(self, ns: int, key: tuple[int, int]) -> None:
         if ns <= self._last and (ns < self._last or key in self._keys):
             raise ValueError(f"the time {format_time(ns)} is not after the last one, {format_time(self._last)}")
+
+    def allows_all(self, times: Values) -> bool:
+        """Whether these, as datetime64, are in ns, rise from after the last one, and can be stored."""
+        ns = times.view(np.int64)
+        within = max(self._last, EARLIEST) < ns[0] and ns[-1] < LATEST
+        return times.dtype == "M8[ns]" and bool(within and (ns[1:] > ns[:-1]).all())
 
     def note(self, ns: int, key: tuple[int, int]) -> None:
         if ns != self._last:

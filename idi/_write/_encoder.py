@@ -1,4 +1,4 @@
-"""The hot path: one integration from the caller's array to UV_DATA rows, through a buffer that fits the cache."""
+"""The hot path: from the caller's array to UV_DATA rows, through buffers that fit the cache."""
 
 from __future__ import annotations
 
@@ -7,18 +7,39 @@ from typing import Any
 
 import numpy as np
 
+from .._threads import overlapped
 from .._types import Values
 from ._rows import Baselines
 
-# Large enough to make the cost of a call small, and yet in the cache when the kernel copies it. Filling a
-# second buffer in another thread gained nothing that could be measured.
+# Large enough to make the cost of a call small, and yet in the cache when the kernel copies it.
 _BUFFER_BYTES = 2_000_000
+_PIECES_FOR_A_THREAD = 3
+_NATIVE = np.dtype(np.complex64)
+
+
+class _Buffer:
+    """Rows as they are stored. They are big-endian, so assigning to these views is what swaps the bytes."""
+
+    def __init__(self, rows: Values, names: Mapping[str, str], cell: tuple[int, ...], scalar_bytes: int) -> None:
+        self.bytes = rows.view(np.uint8).data
+        self.scalars: Values = np.ndarray(rows.shape, f"V{scalar_bytes}", rows, strides=rows.strides)
+        matrix = rows[names["flux"]].reshape(len(rows), *cell, -1)
+        self.vis = matrix[..., :2].view(">c8")[..., 0]
+        self.floats = rows[names["flux"]].reshape(len(rows), -1)
+        self.weights_inside = matrix.shape[-1] == 3
+        if self.weights_inside:
+            self.weights = matrix[..., 2]
+        else:
+            self.weights = rows[names["weight"]].reshape(len(rows), cell[0], -1, cell[2])
+        self.unit_weights = 0  # the first rows, whose weights are known to be 1
 
 
 class RowEncoder:
-    """`date`, `time`, `source`, `setup`, `int_time` and `uvw` are views that the next rows take their values from.
+    """Writes an integration, or up to `most` small ones at once.
 
-    `names` gives each UV_DATA field's column. The rows begin with uvw, and the scalars precede the weights.
+    `date`, `time`, `source`, `setup`, `int_time` and `uvw` are views, as (integration, baseline), that the next rows
+    take their values from. `names` gives each UV_DATA field's column. The rows begin with uvw, and the scalars precede
+    the weights.
     """
 
     def __init__(
@@ -34,27 +55,22 @@ class RowEncoder:
         self._baselines, self._conjugate, self._scale = baselines, conjugate, scale
         self._plain = baselines.as_given and not conjugate and scale == 1
         count, self._width = len(baselines), dtype.itemsize
-        buffer = np.zeros(min(count, max(1, _BUFFER_BYTES // self._width)), dtype)
-        self._bytes = buffer.view(np.uint8).data
+        fitting = max(1, _BUFFER_BYTES // self._width)
+        self.most = max(1, fitting // count) if baselines.as_given else 1
+        self._step = min(fitting, self.most * count)
 
-        # The buffer is big-endian, so assigning to these views is what swaps the bytes.
-        matrix = buffer[names["flux"]].reshape(len(buffer), *shape[1:], -1)
-        self._vis = matrix[..., :2].view(">c8")[..., 0]
-        if names["weight"] in (dtype.names or ()):
-            self._weights = buffer[names["weight"]].reshape(len(buffer), shape[1], -1, shape[3])
-        else:
-            self._weights = matrix[..., 2]
-        self._floats = buffer[names["flux"]].reshape(len(buffer), -1) if matrix.shape[-1] == 2 else None
-        self._weights_are_default = False
-        self.weights_by_channel = bool(self._weights.shape[2] == shape[2])
-
-        # If the buffer holds all the rows, the scalars live in it; otherwise they are copied in with each piece.
         others = (names["weight"], names["gateid"], names["flux"])
         scalar_dtype = np.dtype([(name, dtype[name]) for name in dtype.names or () if name not in others])
-        scalars, cell = buffer if len(buffer) == count else np.zeros(count, scalar_dtype), f"V{scalar_dtype.itemsize}"
-        self._scalars = None if scalars is buffer else scalars.view(cell)
-        self._scalar_cells: Values = np.ndarray(buffer.shape, cell, buffer, strides=buffer.strides)
-        self.uvw: Values = np.ndarray((count, 3), ">f4", scalars, strides=(scalars.itemsize, 4))
+        threaded = count >= _PIECES_FOR_A_THREAD * self._step
+        rows = [np.zeros(self._step, dtype) for _ in range(2 if threaded else 1)]
+        self._buffers = [_Buffer(own, names, shape[1:], scalar_dtype.itemsize) for own in rows]
+        self._copies_floats = self._plain and not self._buffers[0].weights_inside
+        self.weights_by_channel = bool(self._buffers[0].weights.shape[2] == shape[2])
+
+        # If the buffer holds all the rows, the scalars live in it; otherwise they are copied in with each piece.
+        scalars = (rows[0] if count <= self._step else np.zeros(count, scalar_dtype)).reshape(self.most, count)
+        self._scalars = None if count <= self._step else scalars[0].view(self._buffers[0].scalars.dtype)
+        self.uvw: Values = np.ndarray((*scalars.shape, 3), ">f4", scalars, strides=(*scalars.strides, 4))
         self.date, self.time, self.source, self.setup, self.int_time = (
             scalars[names[field]] for field in ("date", "time", "source_id", "freqid", "inttim")
         )
@@ -63,28 +79,49 @@ class RowEncoder:
             scalars[names["array"]] = subarray
 
     def write(self, vis: Values, weights: Values | None, put: Callable[[Any, int], None], offset: int) -> None:
-        """Hand the rows to `put` in order, piece by piece, with their offsets."""
+        """Hand the rows to `put` with their offsets, piece by piece, in order, and from the calling thread."""
+        count, step, width, buffers = len(vis), self._step, self._width, self._buffers
         if weights is not None:
-            weights = np.broadcast_to(weights, (len(vis), *self._weights.shape[1:]))
-        elif not self._weights_are_default:
-            self._weights[...] = 1
-        self._weights_are_default = weights is None
-        target, step, count, baselines = self._vis, len(self._vis), len(vis), self._baselines
-        if self._plain and self._floats is not None and vis.dtype == np.complex64 and vis.flags.c_contiguous:
-            target, vis = self._floats, vis.view(np.float32).reshape(count, -1)  # numpy swaps floats faster
+            weights = np.broadcast_to(weights, (count, *buffers[0].weights.shape[1:]))
+        if self._copies_floats and vis.dtype == _NATIVE and vis.flags.c_contiguous:
+            vis = vis.view(np.float32).reshape(count, -1)  # numpy swaps floats faster
+        if len(buffers) > 1 and self._write_overlapped(vis, weights, put, offset):
+            return
         for start in range(0, count, step):
-            stop = min(count, start + step)
-            rows = stop - start
-            target[:rows] = vis[start:stop] if self._plain else self._converted(vis, start, stop)
-            if weights is not None:
-                own = weights[start:stop] if baselines.as_given else baselines.arranged(weights, start, stop)
-                self._weights[:rows] = own
-            if self._scalars is not None:
-                self._scalar_cells[:rows] = self._scalars[start:stop]
-            put(self._bytes[: rows * self._width], offset + start * self._width)
+            put(self._fill(buffers[0], vis, weights, start, min(count, start + step)), offset + start * width)
+
+    def _write_overlapped(
+        self, vis: Values, weights: Values | None, put: Callable[[Any, int], None], offset: int
+    ) -> bool:
+        """A second thread fills buffers while this one writes them. False if there is none to be had."""
+        step, buffers = self._step, self._buffers
+
+        def fill(piece: int) -> memoryview:
+            start = piece * step
+            return self._fill(buffers[piece % len(buffers)], vis, weights, start, min(len(vis), start + step))
+
+        def send(piece: int, data: memoryview) -> None:
+            put(data, offset + piece * step * self._width)
+
+        return overlapped(fill, send, -(-len(vis) // step), len(buffers))
+
+    def _fill(self, buffer: _Buffer, vis: Values, weights: Values | None, start: int, stop: int) -> memoryview:
+        """The stored bytes of these rows. `vis` is complex, or floats that need only to be swapped."""
+        rows = stop - start
+        if vis.dtype.kind == "f":
+            buffer.floats[:rows] = vis[start:stop]
+        else:
+            buffer.vis[:rows] = self._converted(vis, start, stop)
+        if weights is not None:
+            buffer.weights[:rows], buffer.unit_weights = self._baselines.arranged(weights, start, stop), 0
+        elif buffer.unit_weights < rows:
+            buffer.weights[:rows], buffer.unit_weights = 1, rows
+        if self._scalars is not None:
+            buffer.scalars[:rows] = self._scalars[start:stop]
+        return buffer.bytes[: rows * self._width]
 
     def _converted(self, vis: Values, start: int, stop: int) -> Values:
-        rows = vis[start:stop] if self._baselines.as_given else self._baselines.arranged(vis, start, stop)
+        rows = self._baselines.arranged(vis, start, stop)
         if self._conjugate:
             rows = rows.conj()
         if self._scale != 1:  # part by part, since a complex product would spread a NaN

@@ -11,6 +11,8 @@ from contextlib import contextmanager, suppress
 from copy import deepcopy
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from .. import _state, tables
 from .._dialect import Dialect
 from .._disk import Disk, claim, file_size_limit
@@ -25,7 +27,8 @@ from ..sky._time import J2000_JD, Time, format_date, julian_date_and_fraction, t
 from ..tables._common import SHARED
 from ._arguments import TimeOrder
 from ._encoder import RowEncoder
-from ._layout import padded
+from ._front import FrontEncoder
+from ._headers import apparent_place
 from ._recording import Recording, finish
 from ._resume import difference, named_sources, source_identity, time_order
 from ._rows import Baselines, Pairs, Shapes
@@ -80,6 +83,7 @@ class Engine:
         cell = (setup.nband, setup.nchan, len(setup.stokes))
         self._shapes = [Shapes((len(baselines), *cell), options.scale) for baselines in self._baselines]
         self._introws = " ".join(str(len(baselines)) for baselines in self._baselines)
+        self._front_encoder = FrontEncoder(options.history, options.checksum)
         self._encoders: list[RowEncoder] = []
         self._waiting: list[tables.IdiTable] = []  # to attach again once the reference date is known
         self._named: dict[bytes, int] = {}
@@ -102,39 +106,18 @@ class Engine:
         """The primary keywords, the fixed tables, and an empty UV_DATA."""
         raise NotImplementedError
 
-    def _set_uvw(self, encoder: RowEncoder, subarray: int, days: float, source: Source | None) -> None:
-        """Put the computed uvw in `encoder.uvw`."""
+    def _set_uvw(self, encoder: RowEncoder, index: int, subarray: int, days: float, source: Source | None) -> None:
+        """Put the computed uvw in `encoder.uvw[index]`."""
         raise NotImplementedError
 
     def _source_table(self, source: Source, number: int) -> tables.Source:
         raise NotImplementedError
 
-    def _encode_front(self, rdate: str, by_channel: bool) -> tuple[bytes, fits.Header, Values]:
-        primary, fixed, uv = self._front(rdate, by_channel)
-        history = self._options.history
-        lines = history.splitlines() if isinstance(history, str) else history
-        cards: list[Any] = [
-            *primary.cards(),
-            (_state.KEYWORD, _state.OPEN, _state.COMMENT),
-            *(("HISTORY", line) for line in lines),
-        ]
-        primary_header, (uv_header, uv_rows) = fits.primary_header(cards, groups=True), uv.encode()
-        if self._options.checksum:
-            fits.Checksum.reserve(primary_header)
-            fits.Checksum.reserve(uv_header)
-        front = primary_header.to_bytes()
-        for table in fixed:
-            header, rows = table.encode()
-            if self._options.checksum:
-                total = fits.Checksum()
-                total.update(rows.tobytes())
-                total.stamp(header)
-            front += header.to_bytes() + rows.tobytes().ljust(padded(rows.nbytes), b"\0")
-        return front, uv_header, uv_rows
-
     def _create(self, old: Disk | None, ns: int, by_channel: bool, room: int) -> Values:
-        front, uv_header, uv_rows = self._encode_front(format_date(ns), by_channel)
-        zenith = Zenith(front, self._dialect)
+        primary, fixed, uv = self._front(format_date(ns), by_channel)
+        front, uv_header, uv_rows = self._front_encoder.front(primary, fixed, uv)
+        geometries = [table for table in fixed if isinstance(table, tables.ArrayGeometry)]
+        zenith = Zenith(geometries, len(self._setups), self._dialect, self._front_encoder.table)
         self._recording = Recording.create(
             old.path if old else self._path, old, front, uv_header, zenith, room, self._options.sync
         )
@@ -179,7 +162,8 @@ class Engine:
         recording = Recording.load(disk, self._dialect)
         try:
             by_channel = recording.uv.header.get("MAXIS1") == 3
-            front, uv_header, uv_rows = self._encode_front(recording.zenith.shared["rdate"], by_channel)
+            described = self._front(recording.zenith.shared["rdate"], by_channel)
+            front, uv_header, uv_rows = self._front_encoder.front(*described)
             if cause := difference(recording, front, uv_header, self._baselines):
                 raise ValueError(f"cannot resume {self._path!r}, which records something else: {cause}")
             if recording.state != _state.FINISHED:
@@ -241,8 +225,8 @@ class Engine:
             self._require_weights_fit(weights)
         if uvw is not None:
             uvw = shapes.uvw(uvw)
-        if source is not None and source not in self._numbers:
-            self._source_table(source, 1)._encode(with_cards=False)  # refuse a bad name before anything is written
+        # A bad name is refused here, before anything is written.
+        new = None if source is None or source in self._numbers else self._source_rows(source)
 
         try:
             if not self._encoders:
@@ -250,25 +234,23 @@ class Engine:
             recording, encoder = self._recording, self._encoders[subarray - 1]
             if recording.state & _state.SEALED:
                 recording.unseal()
+            if source is not None and new is not None:
+                self._numbers[source] = self._number(source, new)
             date, fraction = julian_date_and_fraction(ns)
             days = (date - J2000_JD) + fraction
-            encoder.date[...], encoder.time[...] = date, fraction
-            encoder.source[...] = recording.sources + 1 if source is None else self._number(source)
+            encoder.date[0], encoder.time[0] = date, fraction
+            encoder.source[0] = recording.sources + 1 if source is None else self._numbers[source]
             if len(self._setups) > 1:
-                encoder.setup[...] = setup
+                encoder.setup[0] = setup
             if uvw is None:
-                self._set_uvw(encoder, subarray, days, source)
+                self._set_uvw(encoder, 0, subarray, days, source)
             else:
-                encoder.uvw[...] = self._baselines[subarray - 1].arranged_uvw(uvw)
+                encoder.uvw[0] = self._baselines[subarray - 1].arranged_uvw(uvw)
             if int_time is not None:
-                encoder.int_time[...] = int_time
-            put = recording.disk.write if recording.total is None else self._write_and_sum
-            offset = recording.uv.at(recording.rows)
-            recording.disk.expect(offset, offset + len(vis) * recording.uv.width)
-            encoder.write(vis, weights, put, offset)
+                encoder.int_time[0] = int_time
+            self._write_rows(encoder, vis, weights)
             if int_time is not None:
-                encoder.int_time[...] = self._options.int_time
-            recording.rows += len(vis)
+                encoder.int_time[0] = self._options.int_time
             if source is None:
                 recording.add_zenith(days, subarray)
             if self._options.sync:
@@ -276,6 +258,47 @@ class Engine:
             self._order.note(ns, key)
         except BaseException as error:
             raise self._fail(error) from None
+
+    def _append_all(self, times: Values, vis: Values, source: Source | None) -> None:
+        """As `_append` for each of these in turn. Small ones share a write, which saves most of their cost."""
+        while len(times):
+            count = self._run_length(times, vis, source)
+            if count > 1:
+                with self._writing():
+                    self._write_run(times[:count].astype(np.int64), vis[:count], source)
+            else:
+                self._append(times[0], vis[0], source=source)
+            times, vis = times[count:], vis[count:]
+
+    def _run_length(self, times: Values, vis: Values, source: Source | None) -> int:
+        """How many can share a write: 1 if the first has more to it than its rows, or any might be refused."""
+        if self._stopped or not self._encoders or self._recording.state & _state.SEALED or len(self._setups) > 1:
+            return 1
+        times = times[: self._encoders[0].most]
+        known = source is None or source in self._numbers
+        return len(times) if known and self._shapes[0].all_fit(vis) and self._order.allows_all(times) else 1
+
+    def _write_run(self, ns: Values, vis: Values, source: Source | None) -> None:
+        recording, encoder, count = self._recording, self._encoders[0], len(ns)
+        date, fraction = julian_date_and_fraction(ns[:, None])
+        days = ((date - J2000_JD) + fraction).ravel().tolist()
+        numbers = recording.sources + np.arange(1, count + 1)[:, None] if source is None else self._numbers[source]
+        encoder.date[:count], encoder.time[:count], encoder.source[:count] = date, fraction, numbers
+        for index, day in enumerate(days):
+            self._set_uvw(encoder, index, 1, day, source)
+        self._write_rows(encoder, vis.reshape(-1, *vis.shape[2:]), None)
+        for day in days if source is None else ():
+            recording.add_zenith(day, 1)
+        if self._options.sync:
+            recording.disk.sync()
+        self._order.note(int(ns[-1]), (1, 1))
+
+    def _write_rows(self, encoder: RowEncoder, vis: Values, weights: Values | None) -> None:
+        recording = self._recording
+        offset = recording.uv.at(recording.rows)
+        recording.disk.expect(offset, offset + len(vis) * recording.uv.width)
+        encoder.write(vis, weights, recording.disk.write if recording.total is None else self._write_and_sum, offset)
+        recording.rows += len(vis)
 
     def _require_weights_fit(self, weights: Values) -> None:
         """A subclass whose files may have no place for weights by channel refuses them here."""
@@ -285,15 +308,18 @@ class Engine:
         if self._recording.total:
             self._recording.total.update(data)
 
-    def _number(self, source: Source) -> int:
-        if source not in self._numbers:
-            recording = self._recording
-            rows = self._source_table(source, recording.sources + 1)._encode(with_cards=False)[2]
-            identity = source_identity(rows)
-            if identity not in self._named:
-                recording.add_source(rows.tobytes())
-            self._numbers[source] = self._named.get(identity, recording.sources)
-        return self._numbers[source]
+    def _source_rows(self, source: Source) -> Values:
+        """As they would be stored if it were the next source, but for the apparent place, which needs the date."""
+        return self._source_table(source, self._recording.sources + 1)._encode(with_cards=False)[2]
+
+    def _number(self, source: Source, rows: Values) -> int:
+        """Stores the source, unless the file had it before it was resumed."""
+        identity = source_identity(rows)
+        if identity not in self._named:
+            zenith = self._recording.zenith
+            rows["RAAPP"], rows["DECAPP"] = apparent_place(source, zenith.earth, zenith.shared["rdate"])
+            self._recording.add_source(rows.tobytes())
+        return self._named.get(identity, self._recording.sources)
 
     def _encode_attached(self, table: tables.IdiTable) -> tuple[fits.Header, bytes]:
         shared = self._recording.zenith.shared

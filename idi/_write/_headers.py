@@ -139,9 +139,14 @@ def _optional_geometry(array: Array) -> dict[str, Any]:
     return fields
 
 
-def source_table(template: tables.Source, source: Source, number: int, earth: Earth) -> tables.Source:
+def apparent_place(source: Source, earth: Earth, rdate: str) -> tuple[float, float]:
+    return earth.apparent(j2000_days(rdate), source.ra, source.dec)
+
+
+def source_table(
+    template: tables.Source, source: Source, number: int, apparent: tuple[float, float] = (0.0, 0.0)
+) -> tables.Source:
     """A named source's rows, one for each setup, as `template` has."""
-    raapp, decapp = earth.apparent(j2000_days(template.rdate), source.ra, source.dec)
     return dataclasses.replace(
         template,
         source_id=number,
@@ -150,8 +155,8 @@ def source_table(template: tables.Source, source: Source, number: int, earth: Ea
         calcode=source.calcode,
         raepo=source.ra,
         decepo=source.dec,
-        raapp=raapp,
-        decapp=decapp,
+        raapp=apparent[0],
+        decapp=apparent[1],
         iflux=source.flux,
         freqoff=source.freq_offset,
         pmra=source.proper_motion[0],

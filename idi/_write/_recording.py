@@ -21,7 +21,7 @@ from ._layout import BLOCK, Slot, find_slots, lay_out, padded, stamp
 from ._zenith import Zenith
 
 # Zenith rows are worked out this many at a time. A crash loses none, as they follow from the times.
-_BATCH = 256
+_BATCH = 1024
 _UNUSED_SHARE = 0.02  # of a finished file; above it, close copies the file
 
 
@@ -40,7 +40,7 @@ class Recording:
         self.notes: list[str] = []
         self._left_over = 0  # bytes after the rows that are more than one torn integration
         self._stored = 0  # sources whose rows are in the file
-        self._pending: list[tuple[float, int]] | None = []  # None: they must be read back from UV_DATA
+        self._pending: list[float] | None = []  # days and subarray by turns; None if they must be read from UV_DATA
         self.journal_lost = self._sources_lost = False
 
     @classmethod
@@ -81,7 +81,7 @@ class Recording:
         slots = find_slots(disk)
         front = disk.read(0, slots[0].offset)
         try:
-            zenith = Zenith(front, dialect)
+            zenith = Zenith.read(front, dialect)
         except ValueError as error:
             cause = f"the first tables are not as a writer left them: {error}"
             raise error if isinstance(error, fits.FitsError) else fits.FitsError(cause) from None
@@ -184,8 +184,8 @@ class Recording:
         """Count a zenith source, after the rows that refer to it have been written."""
         self.sources += 1
         if self._pending is not None:
-            self._pending.append((days, subarray))
-            if len(self._pending) >= _BATCH:
+            self._pending += (days, subarray)
+            if len(self._pending) >= 2 * _BATCH:
                 self._store_pending()
 
     def add_source(self, rows: bytes) -> None:
@@ -209,7 +209,7 @@ class Recording:
         if self._pending and self.sources > self._capacity:
             self._pending = None
         elif self._pending:
-            days, subarrays = np.array(self._pending).T
+            days, subarrays = np.array(self._pending).reshape(-1, 2).T
             self._store([rows.tobytes() for rows in self.zenith.rows(self._stored + 1, days, subarrays)], len(days))
             self._pending.clear()
 

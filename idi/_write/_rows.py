@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import product
 from typing import Any
 
@@ -16,7 +17,6 @@ from ..sky import Earth
 from ..sky._vectors import direction
 
 _FLOAT32_MAX = float(np.finfo(np.float32).max)
-_COMPLEX64 = np.dtype(np.complex64)
 
 Pairs = Sequence[Sequence[int]]
 
@@ -43,6 +43,8 @@ class Baselines:
 
     def arranged(self, values: Values, start: int, stop: int) -> Values:
         """Stored rows `start` to `stop` of visibilities or weights that are in the caller's order."""
+        if self.as_given:
+            return values[start:stop]
         rows = values[self._order[start:stop]]
         if self._stokes:
             flip = self._reversed[start:stop]
@@ -62,9 +64,15 @@ def baseline_uvw(
     source: Source | None,
 ) -> Values:
     """Seconds as (baseline, 3), in the stored order, towards a source or the site's zenith."""
-    centre = direction(site[1], site[0]) if source is None else direction(source.ra, source.dec)
+    centre = _towards(site[1], site[0]) if source is None else _towards(source.ra, source.dec)
     projected = light_seconds @ earth._axes_now(days, centre, source is None).T
     return np.asarray(projected.take(baselines.first, axis=0) - projected.take(baselines.second, axis=0))
+
+
+@lru_cache(maxsize=64)
+def _towards(longitude: float, latitude: float) -> Values:
+    """Kept, since it is a third of the work of `baseline_uvw`. The result is shared: do not change it."""
+    return direction(longitude, latitude)
 
 
 def _checked(pairs: Pairs, numbers: Values) -> Values:
@@ -120,11 +128,16 @@ class Shapes:
             raise ValueError(
                 f"vis has shape {vis.shape}, not (baseline, band, channel, stokes) = {self.shape} or {short}"
             )
-        if vis.dtype != _COMPLEX64 or self._scale > 1:
+        if vis.dtype.type is not np.complex64 or self._scale > 1:
             if vis.dtype.kind != "c":
                 raise ValueError(f"vis must be complex, not real-valued {vis.dtype}")
             _require_float32(vis, "vis", self._scale)
-        return np.asarray(vis).reshape(self.shape)
+        shaped: Values = vis.reshape(self.shape)
+        return shaped
+
+    def all_fit(self, many: Values) -> bool:
+        """Whether `vis` would pass each of these as it is, whatever its values."""
+        return many.shape[1:] == self.shape and many.dtype.type is np.complex64 and self._scale <= 1
 
     def weights(self, weights: Any) -> Values:
         """With the length 1 along each axis that they do not have."""

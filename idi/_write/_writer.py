@@ -148,15 +148,15 @@ class Writer(Engine):
         )
         return primary, fixed, uv
 
-    def _set_uvw(self, encoder: RowEncoder, subarray: int, days: float, source: Source | None) -> None:
-        zenith, index = self._recording.zenith, subarray - 1
-        antennas, baselines = self._light_seconds[index], self._baselines[index]
-        encoder.uvw[...] = baseline_uvw(antennas, baselines, zenith.earth, zenith.sites[index], days, source)
+    def _set_uvw(self, encoder: RowEncoder, index: int, subarray: int, days: float, source: Source | None) -> None:
+        zenith, own = self._recording.zenith, subarray - 1
+        antennas, baselines = self._light_seconds[own], self._baselines[own]
+        encoder.uvw[index] = baseline_uvw(antennas, baselines, zenith.earth, zenith.sites[own], days, source)
 
     def _source_table(self, source: Source, number: int) -> tables.Source:
         zenith = self._recording.zenith
         template: Any = self._dialect.zenith_templates(zenith.shared, zenith.setups)[0]
-        return _headers.source_table(template, source, number, zenith.earth)
+        return _headers.source_table(template, source, number)
 
 
 def _warn_of(*troubles: str) -> None:

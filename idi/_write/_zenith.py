@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,23 +31,32 @@ def site_of(centre: Any, offsets: Values) -> tuple[float, float]:
 
 
 class Zenith:
-    """Built from a file's own fixed tables, so that recording and recovery cannot disagree."""
+    """Built from a file's fixed tables alone, so that recording and recovery cannot disagree."""
 
-    def __init__(self, front: bytes, dialect: Dialect) -> None:
-        self._dialect = dialect
+    def __init__(
+        self,
+        geometries: Sequence[tables.ArrayGeometry],
+        setups: int,
+        dialect: Dialect,
+        encode: Callable[[tables.IdiTable], tuple[fits.Header, Values]] = tables.IdiTable.encode,
+    ) -> None:
+        self._dialect, self.setups = dialect, setups
+        self.shared = {field: getattr(geometries[0], field) for field in (*SHARED, "arrnam", "rdate")}
+        self.earth = earth_of(geometries[0])
+        self.sites = [site_of((g.arrayx, g.arrayy, g.arrayz), g.stabxyz) for g in geometries]
+        templates = dialect.zenith_templates(self.shared, setups)
+        self._specs = [column_specs(template) for template in templates]
+        self.headers, self._templates = zip(*map(encode, templates), strict=True)
+        self.rows_each = [len(rows) for rows in self._templates]
+
+    @classmethod
+    def read(cls, front: bytes, dialect: Dialect) -> Zenith:
         with fits.open(front) as file:
             declaration = dialect.declaration(tables.ArrayGeometry)
             geometries = [declaration.read(hdu) for hdu in file if hdu.name == declaration.EXTNAME]
             if not geometries or "FREQUENCY" not in file:
                 raise fits.FitsError("the recording has no ARRAY_GEOMETRY or no FREQUENCY before SOURCE", len(front))
-            self.setups: int = file["FREQUENCY"].header["NAXIS2"]
-        self.shared = {field: getattr(geometries[0], field) for field in (*SHARED, "arrnam", "rdate")}
-        self.earth = earth_of(geometries[0])
-        self.sites = [site_of((g.arrayx, g.arrayy, g.arrayz), g.stabxyz) for g in geometries]
-        templates = dialect.zenith_templates(self.shared, self.setups)
-        self._specs = [column_specs(template) for template in templates]
-        self.headers, self._templates = zip(*(template.encode() for template in templates), strict=True)
-        self.rows_each = [len(rows) for rows in self._templates]
+            return cls(geometries, file["FREQUENCY"].header["NAXIS2"], dialect)
 
     def rows(self, first: int, days: Values, subarrays: Values) -> list[Values]:
         """For each growing table, the rows of the sources from number `first` on, as (source, row)."""

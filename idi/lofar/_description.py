@@ -66,7 +66,8 @@ class Description(Dataset):
         self._template: Any = STANDARD.zenith_templates(shared, len(setups))[0]
 
     def named(self, source: Source, number: int) -> tables.Source:
-        table = _headers.source_table(self._template, source, number, self.earth)
+        apparent = _headers.apparent_place(source, self.earth, self._template.rdate)
+        table = _headers.source_table(self._template, source, number, apparent)
         table.encode()  # refuses what FITS-IDI could not hold
         stored: tables.Source = _as_stored(table)
         return stored

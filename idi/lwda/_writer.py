@@ -134,7 +134,7 @@ class Writer(Engine):
         local = self._arrays[0]._offsets() @ enu_axes(self._latitude, self._longitude).T / LIGHT_SPEED
         self._encoders[0].uvw[...] = local[self._baselines[0].first] - local[self._baselines[0].second]
 
-    def _set_uvw(self, encoder: RowEncoder, subarray: int, days: float, source: Source | None) -> None:
+    def _set_uvw(self, encoder: RowEncoder, index: int, subarray: int, days: float, source: Source | None) -> None:
         """They do not change."""
 
 

@@ -20,7 +20,7 @@ else:
         return lambda decorator: decorator
 
 
-__all__ = ["KeywordReader", "Problem", "Record", "dataclass_transform", "record"]
+__all__ = ["KeywordReader", "Problem", "Record", "card_parts", "dataclass_transform", "record"]
 
 _Class = TypeVar("_Class", bound=type)
 _MAX_SERIES = 28
@@ -95,6 +95,11 @@ class Record:
 
 
 def _card(spec: KeywordSpec, name: str, value: Any) -> fits.Card:
+    return fits.Card(*card_parts(spec, name, value))
+
+
+def card_parts(spec: KeywordSpec, name: str, value: Any) -> tuple[str, Any, str]:
+    """The keyword, the checked value and the comment."""
     if value is None:
         raise ValueError(f"keyword {name} ({spec.meaning}) needs a value")
     typed = coerce(spec.type, value)
@@ -104,7 +109,7 @@ def _card(spec: KeywordSpec, name: str, value: Any) -> fits.Card:
         raise ValueError(f"keyword {name} is {typed}, outside the limits of 0 and {spec.size.most} {spec.size.name}")
     if spec.choices and typed not in spec.choices:
         raise ValueError(f"keyword {name} must be one of {spec.choices}, not {value!r}")
-    return fits.Card(name, typed, f"[{spec.unit}] {spec.meaning}" if spec.unit else spec.meaning)
+    return name, typed, f"[{spec.unit}] {spec.meaning}" if spec.unit else spec.meaning
 
 
 def coerce(kind: type, value: Any) -> Any:

@@ -13,12 +13,13 @@ from .._fits import fits
 from .._types import Values
 from ._binding import Binding, column_specs, describe_width
 from ._fields import POLARIZATIONS, ColumnSpec, Dimension, KeywordSpec, evaluate, resolve, specs
-from ._record import Record, dataclass_transform, record, stated_sizes
+from ._record import Record, card_parts, dataclass_transform, record, stated_sizes
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
 _Class = TypeVar("_Class", bound="type[Table]")
+_SHORT_TEXT = 34  # fits one card, even if it is all quotes
 
 
 @dataclass_transform(kw_only_default=True)
@@ -129,6 +130,22 @@ class Table(Record):
         columns, cards, rows = self._encode()
         return fits.table_header(columns, len(rows), cards), rows
 
+    def _restated(self, other: Table, header: fits.Header) -> fits.Header | None:
+        """The header of `other` made into this table's, if only numbers or short texts in keywords differ."""
+        if type(self) is not type(other):
+            return None
+        header, declared = header.copy(), specs(self)
+        for field, value in vars(self).items():
+            old, spec = getattr(other, field), declared.get(field)
+            if value is old or _alike(value, old):
+                continue
+            if not isinstance(spec, KeywordSpec) or spec.size or spec.of_column:
+                return None
+            if any(own is None or len(str(own)) > _SHORT_TEXT for own in (value, old)):
+                return None
+            header.set(*card_parts(spec, spec.name, value))
+        return header
+
     def write(self, writer: fits.Writer) -> None:
         """Add the table to a FITS file."""
         columns, cards, rows = self._encode()
@@ -156,6 +173,12 @@ class Table(Record):
 
     def __repr__(self) -> str:
         return f"<{self.EXTNAME} table of {len(self)} rows>"
+
+
+def _alike(first: Any, second: Any) -> bool:
+    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
+        return np.array_equal(first, second)
+    return bool(first == second)
 
 
 def _with_row_axis(spec: ColumnSpec, values: Values, shape: tuple[int, ...]) -> Values:

@@ -79,10 +79,14 @@ class Ephemeris(NamedTuple):
 def interpolated(t: Any) -> Ephemeris:
     """Between whole hours, which is good to 0.0001" and spares a batch of close times most of the work."""
     hours, share = np.divmod(np.asarray(t, float) * _HOURS, 1)
-    knots, index = np.unique(hours, return_inverse=True)
-    index = index.reshape(np.shape(hours))
+    index: Any = 0
+    if hours.size and hours.min() == hours.max():
+        ends = _hour(float(hours.min()))
+    else:
+        knots, index = np.unique(hours, return_inverse=True)
+        ends, index = _hours(knots), index.reshape(hours.shape)
     parts = []
-    for start, end in _hour(float(knots[0])) if len(knots) == 1 else _hours(knots):
+    for start, end in ends:
         parts.append(start[index] + share.reshape(share.shape + (1,) * (start.ndim - 1)) * (end - start)[index])
     return Ephemeris(*parts)
 

@@ -107,8 +107,8 @@ def format_time(ns: int) -> str:
     return str(np.datetime64(ns, "ns")).rstrip("0").rstrip(".")
 
 
-def julian_date_and_fraction(ns: int) -> tuple[float, float]:
-    """The Julian date at 0h, and the days since then."""
+def julian_date_and_fraction(ns: Any) -> tuple[Any, Any]:
+    """The Julian date at 0h, and the days since then, of an integer or an array of them."""
     day, rest = divmod(ns, DAY)
     return day + UNIX_JD, rest / DAY
 
