@@ -5,14 +5,16 @@ from __future__ import annotations
 import argparse
 import math
 import re
-from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 from .. import _formats
 from .._errors import naming
 from .._observation import Array, Setup, Source
+from .._types import Values
 from .._write._engine import Engine
-from ..sky._time import to_ns
+from ..sky._time import LATEST, SECOND, to_ns
 
 DEFAULT_CHANNELS = 32
 PATH_FLAGS = ("--antennas", "--input")
@@ -133,18 +135,24 @@ class Observation:
         count, setup = len(self.array.antennas), self.setup
         return count * (count + 1) // 2, setup.nband, setup.nchan, len(setup.stokes)
 
-    def open(self, path: str, **options: Any) -> tuple[Engine, Callable[[Any, Any], None]]:
-        """The writer, and its `append` as a function of the time and the visibilities."""
+    def times(self, start: int, first: int, count: int) -> Values:
+        """Of integrations from number `first` on, as far as they can be stored. Number 0 is at `start`, in ns."""
+        offsets = (number * self._args.int_time * SECOND for number in range(first, first + count))
+        ns = [start + round(offset) for offset in offsets if offset < LATEST - start]
+        if not ns:
+            raise ValueError(f"integration {first + 1} would lie after the year 2199; check --start and --int-time")
+        return np.array(ns, np.int64).view("M8[ns]")
+
+    def open(self, path: str, **options: Any) -> Engine:
         args, setup = self._args, self.setup
         options |= {name: getattr(args, name) for name in ("int_time", "history", "checksum", "overwrite")}
         if self._lwda:
             channels = {"nchan": setup.nchan, "ref_freq": args.ref_freq[0], "chan_bw": args.chan_bw}
             options.pop("unit", None)
-            lwda = _formats.part("lwda", "_writer").Writer(
+            lwda: Engine = _formats.part("lwda", "_writer").Writer(
                 path, **channels, stokes=setup.stokes[0], station=self.array, **options
             )
-            return lwda, lwda.append
+            return lwda
         from .._write._writer import Writer
 
-        writer = Writer(path, self.array, setup, **options)
-        return writer, lambda time, vis: writer.append(time, vis, self.source)
+        return Writer(path, self.array, setup, **options)

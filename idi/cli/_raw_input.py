@@ -1,4 +1,4 @@
-"""A correlator's output, one integration at a time: raw complex64, or a .npy array."""
+"""A correlator's output, in whole integrations: raw complex64, or a .npy array."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from queue import SimpleQueue
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,14 @@ from .._types import Values
 _NPY = b"\x93NUMPY"
 _OTHER_FORMATS = {b"SIMPLE": "a FITS file", b"\x89HDF\r\n": "an HDF5 file", b"PK\x03\x04": "a zip or .npz file"}
 _PIPE_BYTES = 1 << 20
-_BATCH_BYTES = 2 << 20
+_BUFFER_BYTES = 2_000_000
+_BUFFERS = 3  # or two, if an integration is larger than one
+
+
+class _Arrival(NamedTuple):
+    buffer: Values
+    integrations: Values  # all that the buffer is to hold
+    whole: int  # how many of them it holds now
 
 
 def _squeezed(shape: tuple[int, ...]) -> list[int]:
@@ -38,8 +46,8 @@ class RawInput:
         self.npy_shape: tuple[int, ...] | None = None
         self.stopped, self.cut_short, self.left_over = False, False, 0
         self._head = b""
-        self._ready: SimpleQueue[Values | BaseException | None] = SimpleQueue()
-        self._done_with: SimpleQueue[None] = SimpleQueue()
+        self._ready: SimpleQueue[_Arrival | BaseException | None] = SimpleQueue()
+        self._free: SimpleQueue[Values] = SimpleQueue()
         status = os.fstat(self._file.fileno())
         self.size = status.st_size if stat.S_ISREG(status.st_mode) else None
         try:
@@ -115,48 +123,64 @@ class RawInput:
                 f"(integration, baseline, band, channel, stokes) = (any, {str(shape)[1:]}"
             )
 
-    def integrations(self, shape: tuple[int, ...]) -> Iterator[Values]:
-        """Each array holds until the next is asked for. A thread reads ahead, so the pipe drains during a write."""
+    def batches(self, shape: tuple[int, ...]) -> Iterator[Values]:
+        """The integrations that have arrived, as an array that holds until the next is asked for.
+
+        A thread reads ahead, so the pipe drains during a write. A writer that has fallen behind gets more at once.
+        """
+        for _ in range(_BUFFERS if 8 * math.prod(shape) <= _BUFFER_BYTES else 2):
+            self._free.put(np.empty(0, np.uint8))
         threading.Thread(target=self._read_ahead, args=(shape,), daemon=True).start()
-        while (batch := self._ready.get()) is not None:
-            if isinstance(batch, BaseException):
-                raise batch
-            yield from batch
-            self._done_with.put(None)
+        start, news = 0, self._ready.get()
+        while isinstance(news, _Arrival):
+            buffer, integrations, stop = news
+            waiting = stop < len(integrations) and not self._ready.empty()
+            if waiting and isinstance(news := self._ready.get(), _Arrival):
+                continue  # it has more of the same buffer
+            yield integrations[start:stop]
+            start = stop % len(integrations)
+            if not start:
+                self._free.put(buffer)
+            news = news if waiting else self._ready.get()
+        if news:
+            raise news
 
     def _read_ahead(self, shape: tuple[int, ...]) -> None:
         try:
             if self.size is None:
                 self._read_head()
-            for number, batch in enumerate(self._batches(shape)):
-                self._ready.put(batch)
-                if number:  # the next one goes to the buffer of the one before
-                    self._done_with.get()
+            self._read_arrays(shape)
             self._ready.put(None)
         except BaseException as error:
             self._ready.put(error)
 
-    def _batches(self, shape: tuple[int, ...]) -> Iterator[Values]:
-        """Whole integrations as soon as there are any, in two buffers by turns. One .npy array may follow another."""
-        buffers: list[Values] = []
+    def _read_buffer(self, shape: tuple[int, ...], size: int, most: int) -> int:
+        """Fill a free buffer with up to `most` bytes, telling of each whole integration. 0 if the input ends first."""
+        buffer, room = self._free.get(), max(1, _BUFFER_BYTES // size) * size
+        if len(buffer) != room:
+            buffer = np.empty(room, np.uint8)
+        integrations, target = buffer[:most].view(self.dtype).reshape(-1, *shape), buffer[:most].data
+        done, told = len(self._head), 0
+        target[:done], self._head = self._head, b""
+        while told < len(integrations):
+            done = self._fill(target, done, (told + 1) * size)
+            self.left_over = done % size
+            if done // size == told:
+                self.cut_short = bool(self.left_over or self.npy_shape)
+                return 0
+            told = done // size
+            self._ready.put(_Arrival(buffer, integrations, told))
+        return done
+
+    def _read_arrays(self, shape: tuple[int, ...]) -> None:
+        """Raw input to its end, or one .npy array after another."""
         while True:
             self.require_shape(shape)
-            size, carried = math.prod(shape) * self.dtype.itemsize, self._head
-            room = max(1, _BATCH_BYTES // size) * size
-            if not buffers or len(buffers[0]) != room:
-                buffers = [np.empty(room, np.uint8) for _ in range(2)]
             wanted = math.prod(self.npy_shape) * self.dtype.itemsize if self.npy_shape else sys.maxsize
             while wanted:
-                buffer = buffers[0].data[: min(room, wanted)]
-                buffer[: len(carried)] = carried
-                done = self._fill(buffer, len(carried), size)
-                whole = done - done % size
-                carried, wanted, self.left_over = bytes(buffer[whole:done]), wanted - whole, done - whole
-                if not whole:
-                    self.cut_short = bool(done or self.npy_shape)
+                if not (done := self._read_buffer(shape, math.prod(shape) * self.dtype.itemsize, wanted)):
                     return
-                yield buffers[0][:whole].view(self.dtype).reshape(-1, *shape)
-                buffers.reverse()
+                wanted -= done
             self.npy_shape = None
             self._read_head()
             if not self.npy_shape:
@@ -165,5 +189,5 @@ class RawInput:
                 return
 
     def close(self) -> None:
-        self._done_with.put(None)
         self._file.close()
+        self._free.put(np.empty(0, np.uint8))  # wakes the thread, which then ends

@@ -118,20 +118,24 @@ def _record(args: argparse.Namespace, source: RawInput, observation: Observation
     duration = expected * args.int_time if expected and (each or not args.duration) else args.duration
     options = {"duration": duration, "conjugate": args.conjugate, "sync": args.sync, "resume": args.resume}
     count, start, began = 0, args.start, clock.monotonic()
-    writer, append = observation.open(files.next(), **options)
+    writer = observation.open(files.next(), **options)
     try:
         with Progress(args.output) as progress:
-            for vis in source.integrations(observation.shape):
+            for batch in source.batches(observation.shape):
                 if start is None:  # the first integration has just ended
                     start = clock.time_ns() - round(args.int_time * SECOND / 2)
-                if each and count and count % each == 0:
-                    writer.close()
-                    writer, append = observation.open(files.next(), **options)
-                append(np.datetime64(start + round(count * args.int_time * SECOND), "ns"), vis)
-                count += 1
-                if progress.due:
-                    rate = size_text(count * size / max(clock.monotonic() - began, 1e-3))
-                    progress.show(f"{count} integrations, {size_text(count * size)}, {rate}/s")
+                while len(batch):
+                    if each and count and count % each == 0:
+                        writer.close()
+                        writer = observation.open(files.next(), **options)
+                    # The first goes alone, so that `count` tells whether a refusal has left the file empty.
+                    most = 1 if not count else each - count % each if each else len(batch)
+                    times = observation.times(start, count, min(most, len(batch)))
+                    writer._append_all(times, batch[: len(times)], observation.source)
+                    batch, count = batch[len(times) :], count + len(times)
+                    if progress.due:
+                        rate = size_text(count * size / max(clock.monotonic() - began, 1e-3))
+                        progress.show(f"{count} integrations, {size_text(count * size)}, {rate}/s")
     except ValueError:
         writer.close()
         if not count and not args.resume:  # the input was refused, so leave nothing in the way of the next try

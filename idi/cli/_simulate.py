@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import argparse
 
-import numpy as np
-
 from .._simulation import Sky
 from ..sky import j2000_days
-from ..sky._time import SECOND, to_ns
+from ..sky._time import to_ns
 from ._observing import Observation, add_observation_arguments, whole
 from ._option_file import expand
 from ._terminal import Progress, say
@@ -28,11 +26,11 @@ def run(args: argparse.Namespace) -> int:
     observation, start = Observation(args), to_ns(_START) if args.start is None else args.start
     sky = Sky(observation.array, observation.setup, args.int_time, args.seed)
     args.history = [f"Simulated: Cas A, Cyg A and the Sun, with noise of seed {args.seed}", *args.history]
-    writer, append = observation.open(args.output, duration=args.integrations * args.int_time, unit="JY")
+    writer = observation.open(args.output, duration=args.integrations * args.int_time, unit="JY")
     with writer, Progress(args.output) as progress:
         for index in range(args.integrations):
-            time = np.datetime64(start + round(index * args.int_time * SECOND), "ns")
-            append(time, sky.visibilities(j2000_days(time), observation.source))
+            (time,) = observation.times(start, index, 1)
+            writer._append(time, sky.visibilities(j2000_days(time), observation.source), source=observation.source)
             progress(index + 1, args.integrations)
     say(f"{args.output}: simulated {args.integrations} integrations of Cas A, Cyg A and the Sun")
     return 0
