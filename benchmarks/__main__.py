@@ -32,6 +32,7 @@ def main() -> None:
     parser.add_argument(
         "--lsl-python", metavar="PYTHON", help="an interpreter that has LSL, which is otherwise left out"
     )
+    parser.add_argument("--no-touch", action="store_true", help="do not touch free memory before each timed run")
     parser.add_argument("--chart", metavar="PNG")
     args = parser.parse_args()
     if unknown := set(args.cases) - set(CASES):
@@ -43,7 +44,7 @@ def main() -> None:
     outcomes = []
     with tempfile.TemporaryDirectory(dir=args.folder) as folder:
         for name in args.cases or CASES:
-            for outcome in CASES[name](Bench(Path(folder), args.repeats, args.lsl_python)):
+            for outcome in CASES[name](Bench(Path(folder), args.repeats, args.lsl_python, not args.no_touch)):
                 _report(outcome)
                 outcomes.append(outcome)
     if args.chart:

@@ -43,7 +43,7 @@ def _writing(
     bench: Bench, title: str, work: Workload, of_limit: float | None, of_peer: float | None, lsl: int = 0
 ) -> Outcome:
     """Times are for one integration, so that LSL, which is given fewer, can stand beside the rest."""
-    small = work.integrations * work.baselines * work.row_dtype().itemsize < 1e9
+    small = work.stored_bytes < 1e9
     peers = PEERS if small else PEERS[:2]  # astropy holds the file in memory several times over
     contenders = {name: bench.writer(name, work) for name in ("limit", "ours", *peers)}
     contenders["ours, one core"] = bench.writer("ours", work, one_core=True)
@@ -104,8 +104,8 @@ def pipe(bench: Bench) -> Iterator[Outcome]:
         )
 
 
-def _measurer(bench: Bench, *request: Any) -> Callable[[bool], Result]:
-    return lambda _: bench.child(*request)
+def _measurer(bench: Bench, *request: Any, **options: Any) -> Callable[[bool], Result]:
+    return lambda _: bench.child(*request, **options)
 
 
 def read(bench: Bench) -> Iterator[Outcome]:
@@ -118,10 +118,12 @@ def read(bench: Bench) -> Iterator[Outcome]:
         bench.child("writing", "ours", work, path)
         os.sync()
         for part, (title, least) in parts.items():
-            seconds = _seconds(
-                bench.in_turn({name: _measurer(bench, "reading", name, part, path) for name in ("ours", *PEERS)})
-            )
-            yield Outcome(title, seconds, [_against_peers(seconds, least)])
+            readers = {name: _measurer(bench, "reading", name, part, path, touch_for=work) for name in ("ours", *PEERS)}
+            readers["ours, one core"] = _measurer(bench, "reading", "ours", part, path, touch_for=work, one_core=True)
+            seconds = _seconds(bench.in_turn(readers))
+            against = _against_peers(seconds, least)
+            alone = Figure("the same, on one core", against.value * seconds["ours"] / seconds["ours, one core"])
+            yield Outcome(title, seconds, [against, alone])
         path.unlink()
 
 

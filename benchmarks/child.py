@@ -21,8 +21,17 @@ def _digest(values: Any) -> Any:
     return values
 
 
+def touch_memory(size: int) -> None:
+    """Use this much memory and free it, just before a timed run.
+
+    A virtual machine may hand idle pages back to its host. Fetching them again takes several times as long as the
+    work that is measured, and falls on one contender or another by chance.
+    """
+    np.ones(size, np.uint8)
+
+
 def measure(
-    module: str, function: str, subject: Any, path: str, options: dict[str, Any], one_core: bool
+    module: str, function: str, subject: Any, path: str, options: dict[str, Any], one_core: bool, touch: int
 ) -> dict[str, Any]:
     if one_core:
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
@@ -34,6 +43,7 @@ def measure(
     job = prepare(Workload(*subject) if isinstance(subject, list) else subject, path, **options)
     if not callable(job):
         return {"bytes": job}
+    touch_memory(touch)
     rounds = []
     for _ in range(21 if function == "headers" else 1):  # too short to time once
         start = time.perf_counter()

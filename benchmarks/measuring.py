@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from .child import touch_memory
 from .workloads import Workload
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -25,13 +26,27 @@ class Bench:
     folder: Path
     repeats: int
     lsl_python: str | None
+    touch: bool
+
+    def _touched(self, work: Workload | None) -> int:
+        """Enough for the file, and for the copies of a small one that astropy and LSL hold."""
+        return max(2 * 10**9, work.stored_bytes * 3 // 2) if self.touch and work else 0
 
     def child(
-        self, module: str, function: str, subject: Any, path: Any = "", one_core: bool = False, **options: Any
+        self,
+        module: str,
+        function: str,
+        subject: Any,
+        path: Any = "",
+        one_core: bool = False,
+        touch_for: Workload | None = None,
+        **options: Any,
     ) -> Result:
         request = {"module": module, "function": function, "subject": subject, "path": str(path)}
         command = [self.lsl_python if function == "lsl" else sys.executable, "-m", "benchmarks.child"]
-        command.append(json.dumps(request | {"options": options, "one_core": one_core}))
+        command.append(
+            json.dumps(request | {"options": options, "one_core": one_core, "touch": self._touched(touch_for)})
+        )
         done = subprocess.run(command, cwd=ROOT, env=self.environment(), capture_output=True, text=True, check=False)
         if done.returncode:
             raise RuntimeError(f"{module}.{function} failed:\n{done.stderr}")
@@ -63,7 +78,7 @@ class Bench:
     def writer(self, function: str, work: Workload, **options: Any) -> Callable[[bool], Result]:
         def run(check: bool) -> Result:
             path = self.folder / "written.fits"
-            result = self.child("writing", function, work, path, **options)
+            result = self.child("writing", function, work, path, touch_for=work, **options)
             if check and function != "limit":
                 require_visibilities(path, work)
             path.unlink()
@@ -77,6 +92,7 @@ class Bench:
         def run(check: bool) -> Result:
             path = self.folder / "piped.fits"
             with open(os.devnull if len(consumer) > 1 else path, "wb") as output:
+                touch_memory(self._touched(work))
                 start = time.perf_counter()
                 with subprocess.Popen(["cat", source], stdout=subprocess.PIPE) as producer:
                     command = [word.replace("OUT", str(path)) for word in consumer]

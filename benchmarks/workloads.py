@@ -30,6 +30,10 @@ class Workload(NamedTuple):
     def shape(self) -> tuple[int, int, int]:
         return self.baselines, self.channels, self.products
 
+    @property
+    def stored_bytes(self) -> int:
+        return self.integrations * self.baselines * self.row_dtype().itemsize
+
     def visibilities(self) -> np.ndarray:
         """Native complex64, as (POOL, baseline, channel, stokes)."""
         parts = np.random.default_rng(1).random((POOL, *self.shape, 2), np.float32)
