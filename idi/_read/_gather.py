@@ -16,7 +16,8 @@ from ._visibilities import Visibilities
 
 Part = tuple[Block, Rows]
 
-_PIECE_BYTES = 12 << 20  # copied at a time, so that a row's parameters are still in the cache
+_PIECE_BYTES = 12 << 20  # copied at a time, or a sixteenth of a larger result: this bounds the scratch arrays
+_PIECE_ROWS = 16_000  # at most, so that the rows' parameters are still in the cache
 _ROW_BYTES = 200  # of parameters and the scratch arrays that go with them
 _PIECES_FOR_A_THREAD = 4  # with fewer, starting a second thread gains nothing
 
@@ -47,15 +48,26 @@ def _copy_complex(target: Values, source: Values) -> None:
     target[...] = source
 
 
+def _empty_parameters(rows: int) -> dict[str, Values]:
+    """They share one allocation, since a large one gets huge pages, and small pages cost more than filling them."""
+    cells = {name: np.dtype((kind, (3,) if name == "uvw" else ())) for name, kind in PARAMETERS.items()}
+    room = rows + rows % 2  # keeps every array aligned
+    memory = np.empty(room * sum(cell.itemsize for cell in cells.values()), np.uint8)
+    columns: dict[str, Values] = {}
+    for name, cell in cells.items():
+        columns[name], memory = np.ndarray(rows, cell, memory), memory[room * cell.itemsize :]
+    return columns
+
+
 def gather(
     parts: Sequence[Part], cut: Cut, cell: Sequence[int], weight_cell: Sequence[int], corrector: Any
 ) -> Visibilities:
-    pieces, total = [], 0
+    total, least = sum(count(rows) for _, rows in parts), rows_in(_PIECE_BYTES, cell)
+    pieces, done = [], 0
     for block, whole in parts:
-        for rows in split(whole, rows_in(_PIECE_BYTES, cell)):
-            pieces.append((block, rows, slice(total, total := total + count(rows))))
-    shape = (total, *cell)
-    columns = {name: np.empty((total, 3) if name == "uvw" else total, kind) for name, kind in PARAMETERS.items()}
+        for rows in split(whole, min(_PIECE_ROWS, max(least, total // 16))):
+            pieces.append((block, rows, slice(done, done := done + count(rows))))
+    shape, columns = (total, *cell), _empty_parameters(total)
     out = Visibilities(
         np.empty(shape, np.complex64),
         np.empty((total, *weight_cell), np.float32),

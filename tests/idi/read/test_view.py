@@ -29,7 +29,7 @@ def file(request, tmp_path_factory):
         path.write_bytes(path.read_bytes().replace(b"INTROWS ", b"SOMEWORD"))
     with idi.open(path) as f, pytest.MonkeyPatch.context() as patch:
         patch.setattr(_selection, "_WINDOW", 17)
-        patch.setattr(_gather, "_PIECE_BYTES", 3000)
+        patch.setattr(_gather, "_PIECE_ROWS", 7)
         yield f
 
 
@@ -159,3 +159,11 @@ def test_rows_missing_from_the_middle_are_noticed_despite_introws(path):
     assert np.array_equal(
         f.select(time=(START + 4 * SECOND, START + 5 * SECOND), kind="cross").read().data, vis[4, [1, 2, 3, 5, 6, 8]]
     )
+
+
+@pytest.mark.parametrize("rows", [0, 1, 2, 7])
+def test_parameters_that_share_an_allocation_are_aligned_and_apart(rows):
+    columns = list(_gather._empty_parameters(rows).values())
+    for number, column in enumerate(columns):
+        column[...] = number
+    assert all(len(own) == rows and own.flags.aligned and (own == n).all() for n, own in enumerate(columns))
