@@ -7,8 +7,21 @@ from __future__ import annotations
 
 import _thread
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from queue import SimpleQueue
+
+_held_cores: list[None] = []  # a list, since adding and removing are atomic
+
+
+@contextmanager
+def holding_a_core() -> Iterator[None]:
+    """Say that another thread is busy. A second thread that has to share a core with it is a loss."""
+    _held_cores.append(None)
+    try:
+        yield
+    finally:
+        _held_cores.pop()
 
 
 def _usable_cores() -> int:
@@ -26,7 +39,7 @@ def side_by_side(here: Callable[[], None], there: Callable[[], None]) -> bool:
         except BaseException as error:
             outcome.put(error)
 
-    if _usable_cores() < 2:
+    if _usable_cores() - len(_held_cores) < 2:
         return False
     try:
         _thread.start_new_thread(guarded, ())  # threading.Thread would wait for it to wake

@@ -22,6 +22,7 @@ from .._types import Values
 _NPY = b"\x93NUMPY"
 _OTHER_FORMATS = {b"SIMPLE": "a FITS file", b"\x89HDF\r\n": "an HDF5 file", b"PK\x03\x04": "a zip or .npz file"}
 _PIPE_BYTES = 1 << 20
+_LANDING_BYTES = 1 << 17
 _BUFFER_BYTES = 2_000_000
 _BUFFERS = 3  # or two, if an integration is larger than one
 
@@ -46,6 +47,7 @@ class RawInput:
         self.npy_shape: tuple[int, ...] | None = None
         self.stopped, self.cut_short, self.left_over = False, False, 0
         self._head = b""
+        self._landing = bytearray(_LANDING_BYTES)
         self._ready: SimpleQueue[_Arrival | BaseException | None] = SimpleQueue()
         self._free: SimpleQueue[Values] = SimpleQueue()
         status = os.fstat(self._file.fileno())
@@ -83,10 +85,19 @@ class RawInput:
             for number, handler in before.items():
                 signal.signal(number, handler)
 
+    def _read_into(self, buffer: memoryview) -> int | None:
+        """A pipe is locked while it is read, so its bytes land where the copy is quickest: in the cache."""
+        if self.size is not None:
+            return self._file.readinto(buffer)
+        landing = memoryview(self._landing)[: len(buffer)]
+        if count := self._file.readinto(landing):
+            buffer[:count] = landing[:count]
+        return count
+
     def _fill(self, buffer: memoryview, done: int, least: int) -> int:
         """Read until the buffer holds `least` bytes or the input ends, taking whatever more has arrived."""
         while done < least and not self.stopped:
-            count = self._file.readinto(buffer[done:])
+            count = self._read_into(buffer[done:])
             if count is None:  # the other end made the pipe non-blocking
                 os.set_blocking(self._file.fileno(), True)
             elif not count:

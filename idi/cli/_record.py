@@ -13,6 +13,7 @@ from contextlib import closing
 import numpy as np
 
 from .. import _formats
+from .._threads import holding_a_core
 from .._warnings import warn
 from ..sky._time import SECOND
 from ._observing import Observation, add_observation_arguments, positive
@@ -120,7 +121,7 @@ def _record(args: argparse.Namespace, source: RawInput, observation: Observation
     count, start, began = 0, args.start, clock.monotonic()
     writer = observation.open(files.next(), **options)
     try:
-        with Progress(args.output) as progress:
+        with Progress(args.output) as progress, holding_a_core():  # for the thread that reads ahead
             for batch in source.batches(observation.shape):
                 if start is None:  # the first integration has just ended
                     start = clock.time_ns() - round(args.int_time * SECOND / 2)
