@@ -160,6 +160,8 @@ def memory(bench: Bench) -> Iterator[Outcome]:
             used = bench.child("memory", "while_writing", longer, path)["bytes"]
             figures.append(Figure(f"writing {name}, {longer.integrations} integrations", used / 1e6, "MB", most=16))
             path.unlink()
+        # One length alone varies by 0.6 MB from run to run.
+        figures.append(Figure("the longer over the shorter", figures[-1].value / figures[-2].value, most=1.1))
     for name, work in (("2 GB", TWO_GB), ("2.4 GB of LWDA", LWDA._replace(integrations=40_000))):
         bench.child("memory", "crash", work, path)
         for task in ("recover", "chunks", "check"):

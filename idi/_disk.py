@@ -13,7 +13,7 @@ from typing import Any
 
 from ._types import Path
 
-PIECE = 1 << 20
+PIECE = 1 << 18  # copied at a time
 _MOST_SET_ASIDE = 32 << 20
 _KEEP_SIZE = 1
 _FLAGS = os.O_RDWR | getattr(os, "O_BINARY", 0)

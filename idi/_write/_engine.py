@@ -364,6 +364,7 @@ class Engine:
         if self._stopped == "is closed":
             return
         try:
+            self._encoders.clear()  # their buffers make way for those of a copy
             if not self._stopped:
                 with self._writing():
                     self._recording.seal(final=True)
