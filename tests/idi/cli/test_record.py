@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import idi
+from idi.cli import _raw_input
 
 from ...needs import ROOT
 from ...samples import SECOND, START, noise
@@ -247,3 +248,32 @@ def test_one_npy_array_after_another(cli, tmp_path, path, after, status):
 def test_a_piped_npy_of_another_shape_leaves_no_file(cli, tmp_path, path):
     with piped(tmp_path, npy(VIS[:1, :, :7])) as pipe:
         assert cli("record", path, "-i", pipe)[0] == 2 and not path.exists()
+
+
+@pytest.mark.parametrize("buffer_bytes", [1000, 80_000], ids=["under one integration", "two integrations"])
+@pytest.mark.parametrize("wrap", [np.ndarray.tobytes, lambda vis: npy(vis[:3]) + npy(vis[3:])], ids=["raw", "npy"])
+def test_buffers_are_used_again_and_again_across_files(cli, tmp_path, path, monkeypatch, wrap, buffer_bytes):
+    monkeypatch.setattr(_raw_input, "_BUFFER_BYTES", buffer_bytes)
+    monkeypatch.setattr(_raw_input, "_LANDING_BYTES", 3001)
+    with piped(tmp_path, wrap(vis := noise(40, 136, 32))) as pipe:
+        assert cli("record", path, "-i", pipe, "--split", 17, "--start", START)[::2] == (0, "")
+    parts = [read(name) for name in sorted(tmp_path.glob("out_000?.fits"))]
+    assert [len(part) // 136 for part in parts] == [17, 17, 6]
+    assert np.array_equal(np.concatenate([part.data.ravel() for part in parts]), vis.ravel())
+    assert np.array_equal(np.concatenate([part.time[::136] for part in parts]), START + np.arange(40) * SECOND)
+
+
+def test_integrations_of_one_visibility(cli, tmp_path, path):
+    (tmp_path / "one.csv").write_text("name,east,north,up\nA,0,0,0\n")
+    with piped(tmp_path, (vis := noise(3000)).tobytes()) as pipe:
+        flags = ["--antennas", tmp_path / "one.csv", "--site", "34,-107,2000", "--nchan", 1]
+        assert cli("record", path, "-i", pipe, *flags)[::2] == (0, "")
+    assert np.array_equal(read(path).data.ravel(), vis)
+
+
+@pytest.mark.parametrize(("int_time", "kept"), [(2e9, 3), (1e30, 1)])
+def test_times_that_run_out_of_range_keep_the_earlier_ones(cli, tmp_path, path, int_time, kept):
+    with piped(tmp_path, VIS.tobytes()) as pipe:
+        status, _, err = cli("record", path, "-i", pipe, "--start", START, "--int-time", int_time)
+    assert status == 2 and f"integration {kept + 1} would lie after the year 2199" in err
+    assert np.array_equal(read(path).data.ravel(), VIS[:kept].ravel())

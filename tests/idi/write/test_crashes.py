@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 import warnings
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -16,8 +17,8 @@ from astropy.io import fits
 
 import idi
 import idi.lwda
-from idi import tables
-from idi._write import _recording
+from idi import _threads, tables
+from idi._write import _encoder, _recording
 
 from ...needs import ROOT
 from ...samples import LWDA, QUASAR, SECOND, START, array, noise, record_lwda
@@ -67,12 +68,12 @@ RUNS = {
 }
 
 
-def assert_holds(path, done, whole):
+def assert_holds(path, done, whole, under_way=1):
     """The file has all that was acknowledged, and is the beginning of the undisturbed file."""
     with idi.open(path) as f, idi.open(whole) as expected:
         assert f.complete and f.fits.trailing == 0 and all(hdu.verify() for hdu in f.fits)
         rows = len(f.fits["UV_DATA"].data)
-        assert rows % 3 == 0 and 0 <= rows // 3 - done.count("append") <= 1
+        assert rows % 3 == 0 and 0 <= rows // 3 - done.count("append") <= under_way
         sources = int(f.read().source.max(initial=0))
         flags = len(f.fits["FLAG"].data) if "FLAG" in f.fits else 0
         assert flags >= done.count("attach")
@@ -143,6 +144,29 @@ def test_a_full_disk_at_every_call(tmp_path, name, lasting):
         if done:
             recover(path)
             assert_holds(path, done, whole)
+
+
+@pytest.mark.parametrize("kill", [True, False], ids=["kill", "full disk"])
+@pytest.mark.parametrize(("buffer_bytes", "together"), [(1, 1), (2000, 4)], ids=["two threads", "shared writes"])
+def test_a_fault_at_every_call_of_the_fast_paths(tmp_path, monkeypatch, buffer_bytes, together, kill):
+    vis = VIS.reshape(-1, 3, 1, 4, 1)
+
+    def run(path, done):
+        with idi.lwda.Writer(path, **LWDA, baselines=PAIRS, duration=12, checksum=True) as writer:
+            for at in range(0, 12, together):
+                writer._append_all(START + np.arange(at, at + together) * SECOND, vis[at : at + together], None)
+                done += ["append"] * together
+
+    monkeypatch.setattr(_encoder, "_BUFFER_BYTES", buffer_bytes)
+    monkeypatch.setattr(_threads, "_usable_cores", lambda: 2)
+    whole, calls = undisturbed(run, tmp_path)
+    for at in range(calls):
+        path, done = fresh(tmp_path), []
+        with Faults(at, 0.6, kill).injected(), suppress(OSError):
+            run(path, done)
+        if done:
+            recover(path)
+            assert_holds(path, done, whole, together)
 
 
 @pytest.mark.parametrize("name", ["past its room", "mixed"])
