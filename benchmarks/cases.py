@@ -64,6 +64,7 @@ def _writing(
     figures += [
         Figure(f"{which} append", 1000 * ours[f"{which}_append"], "ms") for which in ("median", "slowest", "first")
     ]
+    figures.append(Figure("slowest plain write", 1000 * results["limit"]["slowest_append"], "ms"))
     return Outcome(title, seconds, figures)
 
 

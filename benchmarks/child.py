@@ -21,6 +21,11 @@ def _digest(values: Any) -> Any:
     return values
 
 
+def _appends(stamps: list[float]) -> dict[str, float]:
+    first, *later = np.diff(stamps).tolist()
+    return {"first_append": first, "median_append": float(np.median(later)), "slowest_append": max(later)}
+
+
 def touch_memory(size: int) -> None:
     """Use this much memory and free it, just before a timed run.
 
@@ -51,7 +56,7 @@ def measure(
         rounds.append(time.perf_counter() - start)
     return {
         "seconds": float(np.median(rounds)),
-        **(result if isinstance(result, dict) else {"digest": _digest(result)}),
+        **(_appends(**result) if isinstance(result, dict) else {"digest": _digest(result)}),
     }
 
 

@@ -1,7 +1,6 @@
 """Each contender records a workload. Imports and inputs are made first; the function that it returns is timed."""
 
 import os
-import statistics
 import time
 from collections.abc import Callable
 from typing import Any
@@ -18,11 +17,15 @@ def limit(work: Workload, path: str) -> Job:
     size = work.baselines * work.row_dtype().itemsize
     pool = [np.random.default_rng(index).bytes(size) for index in range(POOL)]
 
-    def job() -> None:
+    def job() -> dict[str, list[float]]:
+        stamps = []
         descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | getattr(os, "O_BINARY", 0))
         for index in range(work.integrations):
+            stamps.append(time.perf_counter())
             os.write(descriptor, pool[index % POOL])
+        stamps.append(time.perf_counter())
         os.close(descriptor)
+        return {"stamps": stamps}
 
     return job
 
@@ -44,15 +47,14 @@ def ours(work: Workload, path: str, **options: Any) -> Job:
     opener, more = our_writer(work, path, duration=work.integrations * work.int_time, **options)
     pool, times = list(work.visibilities()), work.times()
 
-    def job() -> dict[str, float]:
+    def job() -> dict[str, list[float]]:
         stamps = []
         with opener() as writer:
             for index, moment in enumerate(times):
                 stamps.append(time.perf_counter())
                 writer.append(moment, pool[index % POOL], *more)
             stamps.append(time.perf_counter())
-        first, *later = np.diff(stamps).tolist()
-        return {"first_append": first, "median_append": statistics.median(later), "slowest_append": max(later)}
+        return {"stamps": stamps}
 
     return job
 
