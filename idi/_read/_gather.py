@@ -16,7 +16,8 @@ from ._visibilities import Visibilities
 
 Part = tuple[Block, Rows]
 
-_PIECE_BYTES = 12 << 20  # copied at a time, or a sixteenth of a larger result: this bounds the scratch arrays
+_PIECE_BYTES = 12 << 20  # copied at a time, which bounds the scratch arrays
+_SHARES = 16  # a large result is copied in this many pieces, if they are larger
 _PIECE_ROWS = 16_000  # at most, so that the rows' parameters are still in the cache
 _ROW_BYTES = 200  # of parameters and the scratch arrays that go with them
 _PIECES_FOR_A_THREAD = 4  # with fewer, starting a second thread gains nothing
@@ -62,10 +63,11 @@ def _empty_parameters(rows: int) -> dict[str, Values]:
 def gather(
     parts: Sequence[Part], cut: Cut, cell: Sequence[int], weight_cell: Sequence[int], corrector: Any
 ) -> Visibilities:
-    total, least = sum(count(rows) for _, rows in parts), rows_in(_PIECE_BYTES, cell)
+    total = sum(count(rows) for _, rows in parts)
+    piece_rows = min(_PIECE_ROWS, max(rows_in(_PIECE_BYTES, cell), total // _SHARES))
     pieces, done = [], 0
     for block, whole in parts:
-        for rows in split(whole, min(_PIECE_ROWS, max(least, total // 16))):
+        for rows in split(whole, piece_rows):
             pieces.append((block, rows, slice(done, done := done + count(rows))))
     shape, columns = (total, *cell), _empty_parameters(total)
     out = Visibilities(
