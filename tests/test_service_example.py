@@ -67,6 +67,7 @@ def test_it_recovers_at_start_and_goes_on(tmp_path, monkeypatch):
     with pytest.raises(idi.FitsError):
         idi.open("night_0001.fits")
 
+    (tmp_path / "night_0002.fits").touch()  # as a power cut may leave it
     prepare()
     with idi.open("night_0001.fits") as file:
         assert file.complete

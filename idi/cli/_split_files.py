@@ -11,6 +11,7 @@ import numpy as np
 
 from .._base._warnings import warn
 from .._recovery import recover
+from .._reporting._errors import naming
 
 
 class Files:
@@ -20,17 +21,14 @@ class Files:
         self._stem, self._suffix = os.path.splitext(str(args.output))
         self._split = args.split
         self._number = 0
-        self._resumed: str | None = None
         self.used: list[str] = []
         self._last_before = self._highest_number() if args.split else 0
         last = self._name(self._last_before)
-        if args.resume and self._last_before:
-            self._resumed = last
+        if args.resume:
             self._number = self._last_before
-            if not os.path.getsize(last):  # a power loss has left it empty, so it is begun again
+            while self._number and _is_empty(self._name(self._number)):  # a power loss left it so; it is begun again
                 self._number -= 1
-                before = self._name(self._number)
-                self._resumed = before if os.path.isfile(before) else None
+        self._resumed = self._number
         is_taken = self._last_before if args.split else os.path.isfile(last)
         if is_taken and not (args.overwrite or args.resume):  # now, and not in the middle of the night
             raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), last)
@@ -58,13 +56,29 @@ class Files:
 
     def require_later(self, first_time: int | None) -> None:
         """Finish the last of the numbered files that are resumed, and refuse a `first_time`, in ns, that it reaches."""
-        if self._resumed is None:
-            return
-        recover(self._resumed)
-        if first_time is None:
-            return
-        from .._tools._open import open as open_file  # only here does recording need the reader
+        for number in range(self._resumed, 0, -1):
+            name = self._name(number)
+            if not os.path.isfile(name):
+                return
+            if _is_empty(name):
+                continue
+            with naming(name):
+                rows = recover(name).rows
+                if first_time is None:
+                    return
+                if rows:  # a run that got no data leaves a file without any, and then the one before it counts
+                    _require_after(name, first_time)
+                    return
 
-        with open_file(self._resumed) as file:
-            if file.select(time=(np.datetime64(first_time, "ns"), None)).shape[0]:
-                raise ValueError(f"the first time is not after the last integration of {self._resumed}")
+
+def _is_empty(name: str) -> bool:
+    return os.path.isfile(name) and not os.path.getsize(name)
+
+
+def _require_after(name: str, first_time: int) -> None:
+    """Refuse a `first_time`, in ns, that the file `name` reaches."""
+    from .._tools._open import open as open_file  # only here does recording need the reader
+
+    with open_file(name) as file:
+        if file.select(time=(np.datetime64(first_time, "ns"), None)).shape[0]:
+            raise ValueError(f"the first time is not after the last integration of {name}")

@@ -170,6 +170,32 @@ def test_resuming_begins_an_empty_last_file_again(cli, tmp_path, path):
         assert np.array_equal(read(empty).data.ravel(), VIS.ravel())
 
 
+@pytest.mark.parametrize(
+    ("tail", "next_number"), [("empty empty", 2), ("bare", 3), ("bare empty", 3), ("empty bare", 4)]
+)
+def test_resuming_looks_past_files_that_hold_no_data(cli, tmp_path, path, tail, next_number):
+    (tmp_path / "in").write_bytes(VIS.tobytes())
+    (tmp_path / "nothing").touch()
+    flags = [path, "--split", 5, "--resume", "-i"]
+    assert cli("record", *flags, tmp_path / "in", "--start", START)[0] == 0
+    cli("record", tmp_path / "bare", "-i", tmp_path / "nothing")  # headers, and no integration
+    (tmp_path / "empty").touch()
+    for number, kind in enumerate(tail.split(), 2):
+        (tmp_path / f"out_000{number}.fits").write_bytes((tmp_path / kind).read_bytes())
+
+    status, _, error = cli("record", *flags, tmp_path / "in", "--start", START + 4 * SECOND)
+    assert status == 2 and "last integration of" in error and "out_0001.fits" in error
+    assert cli("record", *flags, tmp_path / "in", "--start", START + 5 * SECOND)[0] == 0
+    assert np.array_equal(read(tmp_path / f"out_000{next_number}.fits").data.ravel(), VIS.ravel())
+
+
+def test_resuming_names_a_last_file_that_cannot_be_mended(cli, tmp_path, path):
+    (tmp_path / "in").write_bytes(VIS.tobytes())
+    (tmp_path / "out_0007.fits").write_bytes(bytes(4096))
+    status, _, error = cli("record", path, "-i", tmp_path / "in", "--split", 5, "--resume")
+    assert status == 1 and "out_0007.fits, byte 0: this is not a FITS file" in error
+
+
 def test_resume(cli, tmp_path, path):
     (tmp_path / "in").write_bytes(VIS.tobytes())
     for start, status in [(START, 0), (START + 5 * SECOND, 0), (START, 2)]:
