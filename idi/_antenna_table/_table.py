@@ -20,6 +20,7 @@ _EARTH_DIAMETER = 12.8e6
 # What a title may say that puts the header in doubt.
 _OTHER_UNIT = r"(?:\bin |\bunits?\W{1,3}|[(\[])([kcm]m|ft|feet|(?:kilo|centi|milli)met\w+)\b"
 _LOCAL_FRAME = r"\b(enu|east\W{1,3}north|local tangent)\b"
+_LOCAL_UNLESS_ITRF = r"^(?!.*(?:itrf|ecef|geocentric)).*\b(local (?:coord|position|frame|offset|grid|x\W*y))"
 # The codes of MNTSTA. A table cannot describe an orbit, which is 2.
 _MOUNTS = {
     **dict.fromkeys(("", "0", "altaz", "altazimuth", "azel"), 0),
@@ -122,8 +123,9 @@ class Table:
             raise first.error(f"these offsets may be ITRF or east, north and up; {NEEDS_HEADER}")
         if np.linalg.norm(positions, axis=1).min() > 10 * NEARBY:
             raise first.error("this is neither on the Earth's surface nor near the site; name offsets dx, dy and dz")
-        if said := self._said_above(_LOCAL_FRAME):
-            raise said[0].error("x, y and z are ITRF, but this line says otherwise; name them east, north and up")
+        if said := self._said_above(_LOCAL_FRAME) or self._said_above(_LOCAL_UNLESS_ITRF):
+            remedy = "name them east, north and up, or dx, dy and dz if they are ITRF offsets"
+            raise said[0].error(f"x, y and z are ITRF, but this line says otherwise; {remedy}")
         return False
 
     def require_near_site(self, positions: Values, height: float) -> None:

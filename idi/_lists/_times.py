@@ -112,6 +112,8 @@ class _Column:
                 continue
             row = cells(self._first, delimiter)
             places = [place for place, name in enumerate(names) if _words(name) & _TIME_WORDS]
+            if not places and len(row) > 1:  # a column such as 'gps' is the time too, and is refused for its scale
+                places = [place for place, name in enumerate(names) if _words(name) & _OTHER_SCALES][:1]
             if not places or not fills(self._first, delimiter, len(names)) or len(row) <= places[-1]:
                 continue
             if delimiter.isspace() and _is_time(self._first.text):  # the blank parts its date from its time

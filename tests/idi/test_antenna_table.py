@@ -230,6 +230,11 @@ def test_itrf_offsets_are_not_turned(header, offset):
     np.testing.assert_allclose(positions(array), [CENTRE + offset], rtol=0, atol=1e-6)
 
 
+@pytest.mark.parametrize("title", ["Surveyed at noon, local time", "Local offsets along the ITRF axes"])
+def test_a_title_may_say_local_and_mean_no_other_frame(title):
+    assert read(f"# {title}\nx y z\n1 2 3").antennas[0].offset == (1, 2, 3)
+
+
 def test_diameters_mounts_a_path_and_a_name(path):
     path.write_text("name,e,n,u,Diameter (ft),Mount\nPad #3,0,0,0,100,Alt-Az\nB,1,0,0,,X-Y\nC,2,0,0,0,1\n")
     array = idi.read_antenna_table(path, site=SITE, name="DEMO")
@@ -307,6 +312,8 @@ BAD = [
     ("x y z\n-160118 -5041977 3554875", 2, "neither on the Earth's surface nor near"),
     (f"x y z\n{W1}\n1 2 3\n{W2}", 3, "mixed"),
     ("# local ENU\nx y z\n1 2 3", 1, "says otherwise"),
+    ("Local positions\nx y z\n1 2 3", 1, "says otherwise"),
+    ("# the array, in local coordinates\nx y z\n1 2 3", 1, "says otherwise"),
     ("# coordsys=UTM\nx y z\n1 2 3", 1, "'UTM' is not read"),
     ("easting northing up\n258400 3773900 0", 2, "map coordinates"),
     ("east north height\n1 2 2125", 1, "above the sea or above the site"),

@@ -51,6 +51,7 @@ BAD = [
     ("60370,5", "line 1", "one number or two"),
     (f"0,{A}\n1,{B}", "line 1", "a header that calls its column 'time'"),
     ("GPS time\n1393329618", "line 1", "not UTC"),
+    ("row,gps\n0,1393329618", "line 1", "not UTC"),
     (f"time (UTC+1)\n{A}", "line 1", "has an offset"),
     (f"start_time,end_time\n{A},{B}", "line 1", "may both give the time"),
     (f"n,time,temp\n0,{A},20\n1,,21", "line 3", "the time is empty"),
