@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from .._base._types import Values
 from .._dataset._visibilities import Visibilities
 from ._reference import Reference
-from ._sums import mean
+from ._sums import TimeBins, mean
 from ._survey import Survey
 
 _MOST_TIMES = 1000
@@ -24,12 +22,9 @@ class TimeSeries:
 
     def __init__(self, survey: Survey, reference: Reference) -> None:
         self._reference = reference
-        steps = (survey.end - survey.start) / survey.time_step
-        self._step = survey.time_step * max(1, math.ceil(steps / _MOST_TIMES))
-        self._origin = survey.start - survey.time_step / 2
-        count = int((survey.end - self._origin) / self._step) + 1
-        self.times = (np.arange(count) + 0.5) * self._step - survey.time_step / 2
-        shape = (len(reference.partners), count)
+        self._bins = TimeBins(survey, _MOST_TIMES)
+        self.times = self._bins.middles
+        shape = (len(reference.partners), self._bins.count)
         self._vectors = np.zeros(shape, complex)
         self._lengths = np.zeros(shape)  # apart, so that phases that wind in time or between bands cost nothing
         self._weights = np.zeros(shape)
@@ -42,8 +37,7 @@ class TimeSeries:
         by_band, weights = self._reference.band_sums(vis, good[own])
         sums = by_band.sum(axis=1)
         sums = np.where(vis.ant1 == self._reference.antenna, sums, sums.conj())
-        step = ((vis.time.view(np.int64) - self._origin) / self._step).astype(int)
-        cells = place[own], np.clip(step, 0, len(self.times) - 1)
+        cells = place[own], self._bins.of(vis)
         np.add.at(self._vectors, cells, sums)
         np.add.at(self._lengths, cells, abs(by_band).sum(axis=1))
         np.add.at(self._weights, cells, weights.sum(axis=1))

@@ -33,6 +33,27 @@ def good_samples(vis: Visibilities) -> Values:
     return good
 
 
+class TimeBins:
+    """About `most` equal bins at most, each a whole number of the time steps of `survey`, from its start to its end.
+
+    `count` is their number. `edges` and `middles` are in ns from the survey's start.
+    """
+
+    def __init__(self, survey: Survey, most: int) -> None:
+        steps = (survey.end - survey.start) / survey.time_step
+        lead = survey.time_step / 2  # so that no integration lies on an edge
+        self._width = survey.time_step * max(1, math.ceil(steps / most))
+        self._origin = survey.start - lead
+        self.count = int((survey.end - self._origin) / self._width) + 1
+        self.edges = np.arange(self.count + 1) * self._width - lead
+        self.middles = (np.arange(self.count) + 0.5) * self._width - lead
+
+    def of(self, vis: Visibilities) -> Values:
+        """The index of the bin of each row of `vis`."""
+        bins = ((vis.time.view(np.int64) - self._origin) / self._width).astype(int)
+        return np.asarray(np.clip(bins, 0, self.count - 1))
+
+
 class Amplitudes:
     """Mean amplitudes of the good data that `survey` covers.
 
@@ -42,21 +63,16 @@ class Amplitudes:
     def __init__(self, survey: Survey) -> None:
         self._survey = survey
         bands, channels = survey.frequencies.shape
-        steps = (survey.end - survey.start) / survey.time_step
-        self._time_step = survey.time_step * max(1, math.ceil(steps / _MOST_TIMES))
-        self._time_origin = survey.start - survey.time_step / 2
-        times = int((survey.end - self._time_origin) / self._time_step) + 1
+        self._bins = TimeBins(survey, _MOST_TIMES)
         columns = max(1, _MOST_COLUMNS // bands)
         self.groups = np.arange(0, channels, math.ceil(channels / columns))
         # The first axis of both is (cross, auto), and the second (total, count).
         self._spectra = np.zeros((2, 2, bands, channels, len(survey.view.stokes)))
-        self._waterfall = np.zeros((2, 2, times, bands, len(self.groups)))
+        self._waterfall = np.zeros((2, 2, self._bins.count, bands, len(self.groups)))
 
     def add(self, vis: Visibilities, good: Values) -> None:
         """Take in the samples of `vis` for which `good` is true."""
-        step = ((vis.time.view(np.int64) - self._time_origin) / self._time_step).astype(int)
-        step = np.clip(step, 0, self._waterfall.shape[2] - 1)
-        keys = 2 * step + np.where(vis.ant1 == vis.ant2, _AUTO, _CROSS)
+        keys = 2 * self._bins.of(vis) + np.where(vis.ant1 == vis.ant2, _AUTO, _CROSS)
         amplitude = np.where(good, abs(vis.data), 0)
         for key in np.unique(keys).tolist():
             time, kind = divmod(key, 2)
@@ -74,8 +90,7 @@ class Amplitudes:
         """Whether it had to be of autocorrelations, the time edges in ns from the start, and (time, band, group)."""
         auto = not self._waterfall[_CROSS, _COUNT].any()
         total, count = self._waterfall[_AUTO if auto else _CROSS]
-        edges = np.arange(len(total) + 1) * self._time_step - self._survey.time_step / 2
-        return auto, edges, mean(total, count)
+        return auto, self._bins.edges, mean(total, count)
 
 
 class Coverage:
