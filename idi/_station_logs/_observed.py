@@ -10,7 +10,7 @@ import numpy as np
 from .. import tables
 from .._base._types import Values
 from .._dataset import _physical
-from .._dataset._calibration._feeds import is_exchanged
+from .._dataset._calibration._feeds import ExchangedFeeds
 from .._dataset._interface import Dataset
 from .._dataset._pieces import run_starts, slices
 from ..sky._time import DAY, parse_date
@@ -141,14 +141,13 @@ class Observed:
         """For each of the `hands`, its place among so many `polarizations` of an `antenna` of a `subarray`."""
         if polarizations == 1:
             return {self.hands[0]: 0}
-        exchanged = bool({(subarray, antenna), (0, antenna)} & self._left_first)
+        exchanged = self._is_left_first(subarray, antenna)
         return {hand: hand ^ exchanged for hand in self.hands}
 
+    def _is_left_first(self, subarray: int, antenna: int) -> bool:
+        """Whether feed A of an `antenna` of a `subarray` is L or Y, in any setup."""
+        return bool(self._exchanged.among(np.array([antenna]), subarray, 0)[0])
+
     @cached_property
-    def _left_first(self) -> set[tuple[int, int]]:
-        """The subarrays and antennas whose feed A, which a table's first polarization describes, is L or Y."""
-        found: set[tuple[int, int]] = set()
-        for table in self.dataset.tables(tables.Antenna):
-            left = is_exchanged(table.poltya, table.poltyb)
-            found.update(zip(table.array[left].tolist(), table.antenna_no[left].tolist(), strict=True))
-        return found
+    def _exchanged(self) -> ExchangedFeeds:
+        return ExchangedFeeds(self.dataset.tables(tables.Antenna))

@@ -23,7 +23,7 @@ class OneFeed:
 
     def __init__(self, dataset: Dataset, second: bool) -> None:
         self._second = second
-        self._exchanged = ExchangedFeeds(dataset)
+        self._exchanged = ExchangedFeeds.against_products(dataset)
         self._named_by_antenna = dataset.stokes[0] in OWN_FEEDS
 
     def table(self, table: StoredTable) -> StoredTable:

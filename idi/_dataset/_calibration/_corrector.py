@@ -200,7 +200,7 @@ class Corrector:
 
     @cached_property
     def _exchanged(self) -> ExchangedFeeds:
-        return ExchangedFeeds(self._dataset)
+        return ExchangedFeeds.against_products(self._dataset)
 
     def _blank(self, piece: Visibilities, lacking: Values, cause: str) -> None:
         """`lacking` has the data's first axes, or broadcasts against them."""

@@ -25,18 +25,23 @@ def is_exchanged(feed_a: Values, feed_b: Values) -> Values:
 
 
 class ExchangedFeeds:
-    """The antennas of `dataset` whose feed A, which the tables' first polarization describes, is L or Y."""
+    """Those in the tables `antennas` whose feed A, which other tables' first polarization describes, is L or Y."""
 
-    def __init__(self, dataset: Dataset) -> None:
+    def __init__(self, antennas: Sequence[tables.Antenna]) -> None:
         self._antennas: list[tuple[int, int, Values]] = []  # by subarray and setup
-        if dataset.stokes[0] in OWN_FEEDS:  # then the products go by A and B themselves
-            return
-        for table in dataset.tables(tables.Antenna):
+        for table in antennas:
             rows = np.flatnonzero(is_exchanged(table.poltya, table.poltyb))
             scopes = pair_key(table.array[rows], table.freqid[rows])
             for scope in np.unique(scopes):
                 own = rows[scopes == scope]
                 self._antennas.append((int(table.array[own[0]]), int(table.freqid[own[0]]), table.antenna_no[own]))
+
+    @classmethod
+    def against_products(cls, dataset: Dataset) -> ExchangedFeeds:
+        """The antennas of `dataset` whose feeds are in the other order from that of its products."""
+        if dataset.stokes[0] in OWN_FEEDS:  # then the products go by A and B themselves
+            return cls([])
+        return cls(dataset.tables(tables.Antenna))
 
     def among(self, antenna: Values, subarray: Values | int, setup: Values | int) -> Values:
         """A mask for each `antenna`, in its `subarray` and `setup`. For those, 0 stands for any."""
