@@ -110,8 +110,7 @@ def _flags_by_time(table: StoredTable, dataset: Dataset, scans: Values) -> Store
     rows = np.repeat(np.arange(len(table)), counts)
     named = named[rows]
     old, arrays = table["timerang"][rows].astype(float), table["array"][rows]
-    limits = np.where(old.any(axis=1, keepdims=True), old, days[scan])  # two zeros stand for all times
-    ranges = np.stack([np.maximum(limits[:, 0], days[scan, 0]), np.minimum(limits[:, 1], days[scan, 1])], axis=1)
+    ranges = np.stack([np.maximum(old[:, 0], days[scan, 0]), np.minimum(old[:, 1], days[scan, 1])], axis=1)
     ranges = enclosing(ranges)
     reached = (ranges[:, 0] <= ranges[:, 1]) & ((arrays <= 0) | (arrays == subarrays[scan]))
     columns = {"timerang": np.where(named[:, None], ranges, old), "array": np.where(named, subarrays[scan], arrays)}

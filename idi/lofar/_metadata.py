@@ -174,8 +174,6 @@ def _in_utc(dataset: Dataset, table: tables.IdiTable) -> tables.IdiTable:
         subarrays = np.maximum(getattr(table, "array", 1), 1).reshape(-1, 1)  # 0 stands for all
         ns = midnight + (np.clip(np.nan_to_num(days), -_MOST_DAYS, _MOST_DAYS) * DAY).astype(np.int64)
         moved = days + (dataset.to_utc(ns, subarrays) - ns) / DAY
-        if field == "timerang":
-            moved[~days.any(axis=1)] = 0  # which stands for all times
         changes[field] = moved.reshape(getattr(table, field).shape)
     return dataclasses.replace(table, **changes)
 

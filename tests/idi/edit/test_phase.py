@@ -145,6 +145,15 @@ def test_flags_and_calibration_keep_their_meaning(tmp_path, path):
     assert not [finding for finding in idi.check(path) if finding.severity == "error"]
 
 
+def test_a_flag_on_the_instant_of_midnight_does_not_spread_over_its_source(tmp_path, path):
+    before = observe(tmp_path / "in.fits", [QUASAR, idi.Source("B", 200, 27)])
+    idi.add_table(before, tables.Flag(source_id=[1, 2], ants=[[0, 0], [1, 2]], timerang=[[0, 0], [0, 9]]))
+    idi.extract(before, path, phase_to=STAR)
+    after = read(path, "flags")
+    expected = (read(before, "flags").source == 2) & (after.ant1 == 1) & (after.ant2 == 2)
+    assert np.array_equal(after.flags.any(axis=(1, 2, 3)), expected)
+
+
 def test_what_may_mislead_is_said(tmp_path, path):
     wide = dataclasses.replace(SETUP, chan_bw=2e6)
     before = observe(tmp_path / "in.fits", [None], [wide], earth={})
