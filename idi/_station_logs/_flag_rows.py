@@ -59,10 +59,10 @@ class Translator:
         """Those of `command`; none if it misses the data."""
         observed = self._observed
         span = self._span(command)
-        products = self._products(command.stokes)
+        products = self._products(command)
         if not span or not any(products) or command.setup not in (0, *observed.setups):
             return []
-        # CASA passes over a row that names a subarray or a setup, so a lone one is not named.
+        # A lone setup or subarray is not named, since CASA passes over a row that names a subarray.
         setup = command.setup if len(observed.setups) > 1 else 0
         reason = self._reason(command)
         rows = []
@@ -140,8 +140,11 @@ class Translator:
             groups = [range(band, band + 1) for band in chosen]
         return [(tuple(int(band in group) for band in range(bands)), chans) for group in groups]
 
-    def _products(self, stokes: str) -> tuple[int, ...]:
+    def _products(self, command: Command) -> tuple[int, ...]:
         """PFLAGS. CASA goes by the place on the Stokes axis, and AIPS by the product, as if all four were there."""
+        stokes = command.stokes
+        if self._observed.mixed_feeds:
+            return self._products_of_mixed_feeds(command)
         labels = self._observed.dataset.stokes
         family = next(family for family in FAMILIES if labels[0] in family)
         if stokes.isdigit():
@@ -159,6 +162,15 @@ class Translator:
             return ()
         unused = by_product[len(labels) :]
         return tuple(for_both_readings(by_place + unused, labels).tolist())
+
+    def _products_of_mixed_feeds(self, command: Command) -> tuple[int, ...]:
+        """The place of a product such as LL differs from one baseline to the next, so any product flags them all."""
+        if command.stokes == "0000":
+            return ()
+        if command.stokes != "1111":
+            cause = f"STOKES {command.stokes!r} flags every product, since the antennas' feeds differ"
+            self._notes.append(Note(Code.ASSUMED, cause))
+        return (1, 1, 1, 1)
 
     def _reason(self, command: Command) -> str:
         """As a FITS table can hold it."""

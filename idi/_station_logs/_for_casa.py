@@ -18,7 +18,7 @@ def casa_notes(observed: Observed, new: Iterable[tables.IdiTable | None]) -> lis
     troubles = []
     for table in new:
         if isinstance(table, tables.Flag) and (table.freqid > 0).any() and len(observed.setups) > 1:
-            troubles.append("it passes over flags that name a setup")
+            troubles.append("it takes a flag on one setup for all of them; `idi convert --apply flags` avoids that")
         if isinstance(table, (tables.SystemTemperature, tables.GainCurve)):
             troubles += _of_amplitudes(observed, table)
         if isinstance(table, tables.GainCurve):

@@ -27,7 +27,7 @@ def choose(observed: Observed, station: str, gains: list[Gain], notes: list[Note
     uses = sorted(set(zip(track.subarray.tolist(), track.antenna.tolist(), track.setup.tolist(), strict=True)))
     centres = {use: observed.band_centres(use[0], use[2]) for use in uses}
     choices: Choices = {use: {} for use in uses}
-    for hand in observed.hands:
+    for hand in observed.hands(station):
         own = [gain for gain in valid if hand in gain.curves]
         lone = len({gain.frequencies for gain in own}) == 1
         # A range that has some of the bands is meant to leave out the others.

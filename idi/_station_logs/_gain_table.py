@@ -24,7 +24,7 @@ class GainTable:
 
     def __init__(self, observed: Observed, old: list[tables.GainCurve]) -> None:
         self._observed = observed
-        self._polarizations = max([len(observed.hands), *(table.no_pol for table in old)])
+        self._polarizations = max([len(observed.feeds), *(table.no_pol for table in old)])
         self._cards = old[0].extra_cards if old else ()
         self._curves: dict[_Use, dict[tuple[int, int], list[Curve]]] = {}  # and then by band and polarization
         for table in old:
@@ -50,7 +50,8 @@ class GainTable:
         for use, cells in choices.items():
             slots = self._observed.slots(use[0], use[1], self._polarizations)
             for (band, hand), curves in cells.items():
-                self._curves.setdefault(use, {})[band, slots[hand]] = curves
+                if hand in slots:
+                    self._curves.setdefault(use, {})[band, slots[hand]] = curves
 
     def share(self, station: str) -> float:
         """That of the bands and feeds of a `station`, in the setups that it uses, which have a curve."""

@@ -10,10 +10,11 @@ import numpy as np
 from .. import tables
 from .._base._types import Values
 from .._dataset import _physical
-from .._dataset._calibration._feeds import ExchangedFeeds
+from .._dataset._calibration._feeds import ExchangedFeeds, feeds_of_products
 from .._dataset._interface import Dataset
 from .._dataset._pieces import run_starts, slices
 from ..sky._time import DAY, parse_date
+from ..tables._stokes import OWN_FEEDS
 
 _MOMENT = ("time", "subarray", "source", "setup")
 _MOST_PENDING = 1 << 16  # moments that are gathered before their repeats are merged
@@ -79,13 +80,15 @@ class Observed:
     stations: for each that has data, by its name in capitals, its antenna number in each subarray.
     first, last: the middles of the outermost integrations, as UTC in ns.
     midnight: 0h on the reference date, likewise.
-    hands: the feeds that the data use: 0 for R or X, and 1 for L or Y.
+    feeds: those that the products use: 0 for R, X or A, and 1 for L, Y or B.
+    mixed_feeds: the products go by each antenna's own feeds A and B, since those differ between the antennas.
     """
 
     def __init__(self, dataset: Dataset) -> None:
         self.dataset = dataset
         self.bands = dataset.shape[0]
-        self.hands = sorted({int(letter in "LY") for letter in "".join(dataset.stokes)})
+        self.feeds: list[int] = np.unique(feeds_of_products(dataset.stokes)).tolist()
+        self.mixed_feeds = dataset.stokes[0] in OWN_FEEDS
         try:
             self.midnight = parse_date(dataset.reference_date or "")
         except ValueError as error:
@@ -137,12 +140,21 @@ class Observed:
         first, step = _physical.first_frequencies(self.dataset, setup, subarray, None)
         return np.asarray((first + step * (self.dataset.shape[1] - 1) / 2) / 1e6)
 
+    def hands(self, station: str) -> list[int]:
+        """The feeds of a `station` that the data use, as the logs tell them apart: 0 for R or X, and 1 for L or Y."""
+        return sorted({hand for place in self.stations[station].items() for hand in self._hands_of(*place)})
+
+    def _hands_of(self, subarray: int, antenna: int) -> list[int]:
+        exchanged = self.mixed_feeds and self._is_left_first(subarray, antenna)
+        return sorted(feed ^ exchanged for feed in self.feeds)
+
     def slots(self, subarray: int, antenna: int, polarizations: int) -> dict[int, int]:
-        """For each of the `hands`, its place among so many `polarizations` of an `antenna` of a `subarray`."""
+        """For each hand that an `antenna` of a `subarray` uses, its place among so many `polarizations`."""
+        hands = self._hands_of(subarray, antenna)
         if polarizations == 1:
-            return {self.hands[0]: 0}
+            return {hands[0]: 0}
         exchanged = self._is_left_first(subarray, antenna)
-        return {hand: hand ^ exchanged for hand in self.hands}
+        return {hand: hand ^ exchanged for hand in hands}
 
     def _is_left_first(self, subarray: int, antenna: int) -> bool:
         """Whether feed A of an `antenna` of a `subarray` is L or Y, in any setup."""

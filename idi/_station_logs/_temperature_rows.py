@@ -57,7 +57,7 @@ def readings_of(observed: Observed, group: Temperatures, polarizations: int, not
             for span in ((int(utc.min()), int(utc.max())), (observed.first, observed.last))
         )
         notes.append(Note(Code.LEFT_OUT, f"{start} has rows from {next(spans)}, but the data are from {next(spans)}"))
-    index = group.columns or default_index(observed.bands, observed.hands)
+    index = group.columns or default_index(observed.bands, observed.hands(group.station))
     wanted &= _wide_enough(group, index, wanted)
     if wanted.any():
         notes += _remarks(observed, group, index, wanted, start)
@@ -126,7 +126,8 @@ def _remarks(observed: Observed, group: Temperatures, index: Index, wanted: Valu
     if beyond:
         have = counted(observed.bands, "band")
         notes.append(Note(Code.LEFT_OUT, f"{start} has an INDEX up to band {max(beyond)}, but the data have {have}"))
-    if not any(place.hand in observed.hands for place in index.places):
+    hands = observed.hands(group.station)
+    if not any(place.hand in hands for place in index.places):
         stokes = listed(observed.dataset.stokes)
         notes.append(Note(Code.LEFT_OUT, f"{start} has no column for a feed of the data, which are {stokes}"))
     if group.kind == "SRC/SYS":

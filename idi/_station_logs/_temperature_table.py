@@ -25,7 +25,7 @@ class TemperatureTable:
 
     def __init__(self, observed: Observed, old: list[tables.SystemTemperature]) -> None:
         self._observed = observed
-        self.polarizations = max([len(observed.hands), *(table.no_pol for table in old)])
+        self.polarizations = max([len(observed.feeds), *(table.no_pol for table in old)])
         self._cards = old[0].extra_cards if old else ()
         none = np.zeros((0, 2, self.polarizations, observed.bands), np.float32)
         numbers = np.zeros(0, np.int64)

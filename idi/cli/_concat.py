@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _allow_more_files(count: int) -> None:
-    """All inputs stay open, and a day's recording in short files has more than the usual soft limit allows."""
+    """LOFAR and compressed inputs all stay open, and may be more than the usual soft limit allows."""
     if sys.platform == "win32":
         return
     import resource

@@ -1,5 +1,6 @@
 """A small VLBI observation, and texts for it."""
 
+import dataclasses
 import warnings
 
 import numpy as np
@@ -27,6 +28,16 @@ def observe(path, start=START, setup=SETUP, setups=(1, 1), attach=(), **options)
                     writer.append(start + (10 * scan + minute) * 60 * SECOND, vis, source, setup=setups[scan])
             for table in attach:
                 writer.attach(table)
+    return path
+
+
+def with_mixed_feeds(path):
+    """Give the sample at `path` the products AA, BB, AB and BA. Feed A is R at A1, L at A2 and X at A3."""
+    with idi.open(path) as file:
+        feeds = file.table("ANTENNA")
+    idi.replace_table(path, dataclasses.replace(feeds, poltya=["R", "L", "X"], poltyb=["L", "R", "Y"]))
+    idi.set_keywords(path, {"STK_1": -9}, hdu="all")
+    idi.set_keywords(path, {"CRVAL2": -9.0}, hdu="UV_DATA")
     return path
 
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import idi
 
-from .samples import SETUP, START, noted, observe, rows, uvflg
+from .samples import SETUP, START, noted, observe, rows, uvflg, with_mixed_feeds
 
 ALL = slice(None)
 
@@ -97,7 +97,16 @@ def test_one_setup_of_two(path):
     observe(path, setup=[SETUP, dataclasses.replace(SETUP, ref_freq=(8.4e9, 8.5e9))], setups=(1, 2))
     report = uvflg(path, "freqid=2 /")
     found = flags(path)
-    assert np.array_equal(found.flags.all(axis=(1, 2, 3)), found.setup == 2) and noted(report, "CASA")
+    assert np.array_equal(found.flags.all(axis=(1, 2, 3)), found.setup == 2)
+    assert noted(report, "CASA: it takes a flag on one setup for all")
+
+
+@pytest.mark.parametrize(("stokes", "flagged", "said"), [("", True, False), ("LL", True, True), ("0000", False, False)])
+def test_with_mixed_feeds_any_product_flags_them_all(file, stokes, flagged, said):
+    report = uvflg(with_mixed_feeds(file), f"ant_name='A1' stokes='{stokes}' /")
+    found = flags(file)
+    assert (found.flags == ((found.ant1 == 1) & flagged)[:, None, None, None]).all()
+    assert noted(report, "flags every product") == said
 
 
 @pytest.mark.parametrize(

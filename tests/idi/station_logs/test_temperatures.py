@@ -9,7 +9,7 @@ import idi
 from idi import FitsError
 
 from ...samples import QUASAR, array, correlated
-from .samples import OTHER, SETUP, START, antab, factors, noted, observe, rows, text
+from .samples import OTHER, SETUP, START, antab, factors, noted, observe, rows, text, with_mixed_feeds
 
 NAN = np.nan
 NAME = "SYSTEM_TEMPERATURE"
@@ -103,6 +103,17 @@ def test_an_antenna_whose_first_feed_is_left(file):
     assert rows(file, NAME)["TSYS_1"][1].tolist() == [20, 40]
     assert_allclose(factors(file, 1, 2), expected)
     assert noted(report, "feed A of A1")
+
+
+@pytest.mark.parametrize("stokes", [["AA", "BB", "AB", "BA"], ["AA"], ["BB"]])
+def test_mixed_feeds_each_get_the_values_of_their_own_hand(file, tmp_path, stokes):
+    idi.extract(with_mixed_feeds(file), cut := tmp_path / "cut.fits", stokes=stokes)
+    groups = "TSYS A1 INDEX='R1:2','L1:2' /\n61 9.0 10 20\n/\nTSYS A2 INDEX='R1:2','L1:2' /\n61 9.0 30 70\n/\n"
+    report = antab(cut, GAINS + groups)
+    first = {"A": 10 / 0.5, "B": 20 / 0.25}  # Jy: R and L
+    second = {"A": 70 / 0.25, "B": 30 / 0.5}  # L and R
+    assert_allclose(factors(cut, 1, 2)[0, 0] ** 2, [first[a] * second[b] for a, b in stokes], rtol=1e-5)
+    assert (report.stations["A2"].gain, report.uncalibrated) == (1, ("A3",))
 
 
 def test_setups(path):
