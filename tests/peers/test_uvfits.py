@@ -1,5 +1,7 @@
 """What CASA and pyuvdata make of our UVFITS, and what we make of theirs."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from astropy.io import fits
@@ -7,7 +9,7 @@ from astropy.io import fits
 import idi
 
 from ..idi.uvfits import files
-from ..samples import array, record
+from ..samples import QUASAR, SECOND, SETUP, START, array, integration, record
 from . import point_source
 from .casa import in_casa
 from .test_pyuvdata import pyuvdata  # noqa: F401
@@ -71,6 +73,28 @@ def test_casa_takes_setups_and_subarrays(tmp_path):
     assert result["DATA_DESC_ID"].tolist() == [0, 1] * 3 + [2, 3] * 3
     assert result["FIELD.NAME"][result["FIELD_ID"]].tolist() == ["A"] * 6 + ["B"] * 6
     np.testing.assert_array_equal(result["FLAG"], files.WEIGHTS.reshape(12, 3, 2) < 0)
+
+
+def test_casa_labels_the_frequencies_by_veltyp_and_both_ignore_a_sources_offset(tmp_path, pyuvdata):  # noqa: F811
+    line = dataclasses.replace(QUASAR, rest_freq=1.42e9, velocity_frame="LSR")
+    with idi.Writer(tmp_path / "in.fits", array(), SETUP, int_time=1.0) as writer:
+        writer.append(START, integration(), line)
+        writer.append(START + SECOND, integration(), dataclasses.replace(line, name="B", freq_offset=1e6))
+    (note,) = idi.convert(tmp_path / "in.fits", path := tmp_path / "out.uvfits")
+    assert "FREQOFF, which CASA and pyuvdata ignore" in note
+    result = in_casa(tmp_path / "casa", "uvfits.labels", path)
+    assert result["SPECTRAL_WINDOW.CHAN_FREQ"][:, 0].tolist() == [1.4e9, 1.42e9]
+    assert result["SPECTRAL_WINDOW.MEAS_FREQ_REF"].tolist() == [1, 1]  # LSRK
+    assert result["ANTENNA.NAME"].tolist() == ["1", "2", "3", "4"]
+    assert result["ANTENNA.STATION"].tolist() == ["A1", "A2", "A3", "A4"]
+    assert pyuvdata.UVData.from_file(str(path)).freq_array[::3].tolist() == [1.4e9, 1.42e9]
+
+
+def test_casa_refuses_true_stokes(tmp_path):
+    record(tmp_path / "in.fits", setup=idi.Setup(1e9, 1e5, 3, "I"))
+    (note,) = idi.convert(tmp_path / "in.fits", path := tmp_path / "out.uvfits")
+    assert "importuvfits refuses Stokes I" in note
+    assert in_casa(tmp_path / "casa", "uvfits.imported", path) is None
 
 
 @pytest.mark.parametrize("combine", [True, False])
