@@ -29,7 +29,7 @@ class Layout(NamedTuple):
     parameters: in order. A name that comes twice has the rest of its value in the second.
     origin: the ns of UTC at which the stored DATE is 0.
     own_names: the parameters that come from the groups of the original files.
-    flags_unusable: a sample that is not finite is flagged, and so is one whose weight is not.
+    flags_unusable: a sample that is not finite is flagged, and so is one whose weight or uvw is not.
     """
 
     parameters: Sequence[groups.Parameter]
@@ -103,8 +103,9 @@ class Encoder:
     def _encode(self, block: Block, rows: slice) -> tuple[Values, Order]:
         size = count(rows)
         unusable = self._put_data(block.data(rows, WHOLE))
-        self._put_weights(block.weights(rows, WHOLE), [block.flags(rows, WHOLE), unusable], size)
         found = dict(zip(_NAMES, block.parameters(_NAMES, rows), strict=True))
+        masks = [block.flags(rows, WHOLE), unusable, self._without_place(found["uvw"])]
+        self._put_weights(block.weights(rows, WHOLE), masks, size)
         self._put_parameters(self._values(found) | self._own_values(block, rows), size)
         return self._buffer[:size], _order_of(found)
 
@@ -120,6 +121,12 @@ class Encoder:
             if self._layout.flags_unusable and are_finite:
                 are_finite = _all_finite(pairs)
         return None if are_finite else np.asarray(~np.isfinite(data))
+
+    def _without_place(self, uvw: Values) -> Values | None:
+        """A mask of the rows whose `uvw` is not finite, if that matters and there are any."""
+        if not self._layout.flags_unusable or np.isfinite(uvw).all():
+            return None
+        return np.asarray(~np.isfinite(uvw).all(axis=1))[:, None, None, None]
 
     def _put_weights(self, weights: Values, masks: list[Values | None], size: int) -> None:
         """A flagged sample keeps the size of its weight, with a minus sign."""

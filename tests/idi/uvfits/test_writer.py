@@ -8,6 +8,7 @@ from astropy.io import fits
 
 import idi
 from idi import tables
+from idi._check._cases import Draft
 from idi.uvfits import _saver
 
 from ...needs import SOUND_IDI, corpus
@@ -85,6 +86,16 @@ def test_what_is_not_finite_is_flagged(tmp_path, output):
     expected = WEIGHTS.copy()
     expected[2:5, 0, 0, 0] *= [-1, -1, 0]
     np.testing.assert_array_equal(stored(output)[0][..., 2], expected)
+
+
+def test_a_row_whose_uvw_is_not_finite_is_flagged(tmp_path, output):
+    record(source := tmp_path / "in.fits", 1)
+    with fits.open(source) as file:
+        name = file["UV_DATA"].columns.names[1]
+    source.write_bytes(Draft(source.read_bytes()).cells("UV_DATA", name, np.nan, 2).content)
+    idi.convert(source, output)
+    weights = stored(output)[0][..., 2].reshape(10, -1)
+    assert (weights == np.where(np.arange(10) == 2, -1, 1)[:, None]).all()
 
 
 @pytest.mark.filterwarnings("ignore::idi.IdiWarning")
