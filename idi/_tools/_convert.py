@@ -70,7 +70,7 @@ def convert(
     with load(path) as (_, dataset):
         require_new_centre_fits(centre, target, dataset)
         if renumber and target.saves_original_tables and target.has_loaded(dataset):
-            raise ValueError(f"the scans of a {target.title} file keep their numbers; `--to idi` can renumber them")
+            raise ValueError(f"the scans of {target.title} files keep their numbers; `--to idi` can renumber them")
         return save(target, dataset, steps, output, overwrite, progress)
 
 

@@ -90,4 +90,4 @@ def reduced(dataset: Dataset, selection: Criteria, averaging: Averaging, centre:
 def require_new_centre_fits(centre: Source | str | None, target: Format, dataset: Dataset) -> None:
     """Refuse a new `centre` if the format `target` would save `dataset` with the sources of its own file."""
     if centre is not None and target.saves_original_tables and target.has_loaded(dataset):
-        raise ValueError(f"the scans of a {target.title} file keep their sources; `idi convert --to idi` can move them")
+        raise ValueError(f"the scans of {target.title} files keep their sources; `idi convert --to idi` can move them")
