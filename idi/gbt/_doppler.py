@@ -111,7 +111,7 @@ def sideband_sign(sideband: str, multiplier: float) -> int:
 
 
 def sky_to_lo(
-    sky: ArrayLike, if_freq: float, sideband: str, *, multiplier: float = 1.0, offset: float = 0.0
+    sky: ArrayLike, if_freq: ArrayLike, sideband: str, *, multiplier: float = 1.0, offset: float = 0.0
 ) -> Numbers:
     """Work out the LO1FREQ that mixes a sky frequency to the IF.
 
@@ -122,10 +122,13 @@ def sky_to_lo(
     Returns Hz, as a number or an array.
     Raises ValueError for another sideband, or a multiplier that is not positive.
     """
-    return abs(np.asarray(sky, float) - sideband_sign(sideband, multiplier) * if_freq) / multiplier - offset
+    shift = sideband_sign(sideband, multiplier) * np.asarray(if_freq, float)
+    return abs(np.asarray(sky, float) - shift) / multiplier - offset
 
 
-def lo_to_sky(lo: ArrayLike, if_freq: float, sideband: str, *, multiplier: float = 1.0, offset: float = 0.0) -> Numbers:
+def lo_to_sky(
+    lo: ArrayLike, if_freq: ArrayLike, sideband: str, *, multiplier: float = 1.0, offset: float = 0.0
+) -> Numbers:
     """Work out the sky frequency that the LO mixes to the IF; in the upper sideband, the one above the IF.
 
     lo, if_freq: LO1FREQ and the IF's centre, in Hz.
@@ -135,4 +138,5 @@ def lo_to_sky(lo: ArrayLike, if_freq: float, sideband: str, *, multiplier: float
     Returns Hz, as a number or an array.
     Raises ValueError for another sideband, or a multiplier that is not positive.
     """
-    return (np.asarray(lo, float) + offset) * multiplier + sideband_sign(sideband, multiplier) * if_freq
+    shift = sideband_sign(sideband, multiplier) * np.asarray(if_freq, float)
+    return (np.asarray(lo, float) + offset) * multiplier + shift

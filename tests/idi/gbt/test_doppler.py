@@ -56,6 +56,12 @@ def test_sky_to_lo_and_back(sky, if_freq, sideband, options, lo):
     assert gbt.lo_to_sky(lo, if_freq, sideband, **options) == sky
 
 
+@pytest.mark.parametrize(("sideband", "los"), [("LOWER", [13e9, 14e9]), ("UPPER", [7e9, 6e9])])
+def test_a_list_of_intermediate_frequencies(sideband, los):
+    assert gbt.sky_to_lo(10e9, [3e9, 4e9], sideband).tolist() == los
+    assert gbt.lo_to_sky(los, [3e9, 4e9], sideband).tolist() == [10e9, 10e9]
+
+
 @given(st.floats(-0.9 * C, 0.9 * C), st.floats(-0.9 * C, 0.9 * C))
 def test_adding_velocities_multiplies_their_shifts(first, second):
     twice = gbt.doppler_frequency(gbt.doppler_frequency(1e9, first), second)
