@@ -25,6 +25,9 @@ def test_the_site(tmp_path):
     assert 'src="rs509.png"' in pages["index.html"]
     assert "create_server" in pages["examples/index.html"]
 
+    assert "s*s, r*r, q*q" in pages["formats.html"]  # and not in italics
+    assert (tmp_path / "site/search.js").exists()
+
     # A fence that Markdown has not understood shows its backticks, and a table its rule.
     for name, html in pages.items():
         assert "```" not in html and "|---" not in html, name

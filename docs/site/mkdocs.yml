@@ -11,6 +11,7 @@ exclude_docs: |
   /*.py
   /site/*
   !/site/*.css
+  !/site/*.js
   __pycache__/
 
 theme:
@@ -18,7 +19,11 @@ theme:
   highlightjs: false  # it would come from another host; Pygments colours the code instead
   navigation_depth: 2
 extra_css: [site/pygments.css, site/manual.css]
-plugins: [search]
+extra_javascript: [site/search.js]
+plugins:
+  - search:
+      separator: '\W+'  # so that a name is found inside idi.Writer.append(...) too
+      min_search_length: 2  # AIPS's tables have names of two letters
 markdown_extensions:
   - codehilite: {guess_lang: false}
   - toc: {permalink: true}
@@ -65,7 +70,7 @@ nav:
       - The command line: command-line.md
       - API: api.md
       - Conventions: conventions.md
-      - Keywords and columns: formats.md
+      - Format reference: formats.md
       - Performance: performance.md
   - Developing:
       - Contributing: CONTRIBUTING.md
