@@ -11,6 +11,9 @@ from typing import NamedTuple
 
 from idi.schema import Record, Table
 
+from . import generate_formats
+from .generate_formats import anchor
+
 PAGE = Path(__file__).with_name("api.md")
 INTRODUCTION = """# API
 
@@ -21,12 +24,14 @@ is generated from it by `python -m docs.generate_api`. The tables' keywords and 
 These are all the public names. A program that uses only these keeps working in later releases, and a file written by
 one release opens in every later one. Names with a leading underscore may change.
 
-A bad file raises `FitsError`, which is a `ValueError`. A bad call raises a plain `ValueError` or `TypeError`, and the
-operating system's refusals stay `OSError`. A missing optional package raises an `ImportError` that names the extra to
-install. That holds everywhere, so each entry lists only the errors that you are likely to meet there.
+A bad file raises `FitsError`, which is a `ValueError`. A bad call raises a plain `ValueError` or `TypeError`. Asking
+for a table, an HDU or a keyword that a file lacks raises `KeyError`, or `IndexError` if it is by index. The operating
+system's refusals stay `OSError`. A missing optional package raises an `ImportError` that names the extra to install.
+That holds everywhere, so each entry lists only the errors that you are likely to meet there, and some have none.
 
 An argument that is a time takes [any of several forms](typed-input.md#times). A path is a `str` or an `os.PathLike`.
-A `progress` argument is a function of two numbers, which a long job calls as it goes.
+A `progress` argument is a function, which a long job calls again and again with the work done and the work in all.
+The [glossary](glossary.md) explains words such as band, setup and product.
 """
 
 
@@ -37,7 +42,7 @@ class Section(NamedTuple):
     package: str
     introduction: str
     first: str = ""
-    formats: str = ""  # the heading in formats.md under which its tables are
+    has_tables: bool = False  # which formats.md describes
 
 
 SECTIONS = (
@@ -93,7 +98,7 @@ SECTIONS = (
         "idi.tables",
         "`idi.tables` has a class for each table. `IdiTable` is their base, and gives each the `read`, `encode` and "
         "`write` of [`idi.schema.Table`](#class-idischematable).",
-        formats="fits-idi",
+        has_tables=True,
     ),
     Section(
         "LWDA files", "idi.lwda", "Import it by name, as `import idi.lwda`. See [LWDA](recording.md#lwda).", "Writer"
@@ -103,21 +108,21 @@ SECTIONS = (
         "idi.gbt",
         "Import it by name, as `import idi.gbt`. See [the GBT's LO1](gbt.md).",
         "open File Scan track write vframe",
-        formats="gbt-lo1",
+        has_tables=True,
     ),
     Section(
         "ALMA Test Interferometer files",
         "idi.almati",
         "Import it by name, as `import idi.almati`. See [the ALMA Test Interferometer](almati.md).",
         "open File Observation Spectra Writer",
-        formats="alma-test-interferometer",
+        has_tables=True,
     ),
     Section(
         "LOFAR files",
         "idi.lofar",
         "Import it by name, as `import idi.lofar`. See [LOFAR](lofar.md).",
         "open File Writer",
-        formats="lofar",
+        has_tables=True,
     ),
     Section(
         "Declaring a table",
@@ -221,11 +226,6 @@ def _docstring(thing: object) -> str:
     return inspect.cleandoc(thing.__doc__)
 
 
-def _anchor(heading: str) -> str:
-    """As GitHub and MkDocs both make it."""
-    return "#" + re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-")
-
-
 def _heading(name: str, thing: object) -> str:
     """The word 'class' also keeps the anchors of `Table` and `table` apart."""
     return f"class `{name}`" if inspect.isclass(thing) else f"`{name}`"
@@ -261,10 +261,10 @@ class _Page:
         self._anchors: dict[str, str] = {}
         for section in SECTIONS:
             for name, thing in public_names(section).items():
-                if name in VALUES or (section.formats and _is_declaration(thing)):
+                if name in VALUES or (section.has_tables and _is_declaration(thing)):
                     continue
                 if self._homes.setdefault(id(thing), name) == name:
-                    self._anchors[name] = _anchor(_heading(name, thing))
+                    self._anchors[name] = anchor(_heading(name, thing))
         classes = [(name, thing) for section in SECTIONS for name, thing in public_names(section).items()]
         classes = [(name, thing) for name, thing in classes if inspect.isclass(thing) and name in self._anchors]
         for name, cls in classes:
@@ -273,7 +273,7 @@ class _Page:
             for own_name, member in members(cls).items():
                 full = f"{name}.{own_name}"
                 if member not in inherited and self._homes.setdefault(id(member), full) == full:
-                    self._anchors[full] = self._anchors[name] if is_property(member) else _anchor(full)
+                    self._anchors[full] = self._anchors[name] if is_property(member) else anchor(full)
 
     def _link(self, name: str) -> str:
         return f"[`{name}`]({self._anchors[name]})"
@@ -357,12 +357,9 @@ class _Page:
                 described[name] = thing
             elif _is_declaration(thing):
                 summary = self._inline(_docstring(thing).partition("\n\n")[0], section.package)
-                # Other formats repeat FITS-IDI's headings, and GitHub and MkDocs number the repeats differently.
-                heading = section.formats
-                if section.package == "idi.tables":
-                    heading = getattr(thing, "EXTNAME", thing.__name__)
+                heading = generate_formats.heading(thing)
                 methods |= {f"{name}.{own}": member for own, member in members(thing).items() if own not in shared}
-                rows.append(f"| [`{name}`](formats.md{_anchor(heading)}) | {summary} |")
+                rows.append(f"| [`{name}`](formats.md{anchor(heading)}) | {summary} |")
             else:
                 rows.append(f"| `{name}` | The same as {self._link(self._homes[id(thing)])}. |")
         if rows:
@@ -383,9 +380,9 @@ class _Page:
         for section in SECTIONS:
             names = [name for name in public_names(section) if name in self._anchors]
             links = [f"[`{name.rpartition('.')[2]}`]({self._anchors[name]})" for name in names]
-            if section.formats:
+            if section.has_tables:
                 links.append("the tables")
-            rows.append(f"| [{section.title}]({_anchor(section.title)}) | `{section.package}` | {', '.join(links)} |")
+            rows.append(f"| [{section.title}]({anchor(section.title)}) | `{section.package}` | {', '.join(links)} |")
         return "\n".join(rows)
 
 

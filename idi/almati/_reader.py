@@ -117,6 +117,7 @@ class Observation:
         kind: their class, such as `Calibration`.
 
         Returns a list, which may be empty.
+        Raises FitsError if one of them is faulty.
         """
         return _whole(self._hdus, kind)
 
@@ -258,6 +259,7 @@ class File(FitsFile):
         kind: their class. `Source` gives both of its forms.
 
         Returns a list in the file's order, which may be empty.
+        Raises FitsError if one of them is faulty.
         """
         return _whole(self.fits, kind)
 

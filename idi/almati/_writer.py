@@ -265,7 +265,10 @@ class Writer:
                 table.write(writer)
 
     def close(self) -> None:
-        """Finish the file. It may be called again."""
+        """Finish the file. Closing again does nothing.
+
+        Raises OSError if a write fails.
+        """
         try:
             self._begin(None)
         finally:

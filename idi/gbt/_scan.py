@@ -113,6 +113,7 @@ class Scan:
         time: one time in the scan, or an array of them.
 
         Returns Hz, in the shape of `time`.
+        Raises ValueError for a time before the scan.
         """
         mjd = self._during(time)
         with self._blaming("lo1tbl"):
@@ -138,6 +139,7 @@ class Scan:
         time: one time in the scan, or an array of them.
 
         Returns the row of `state`, counted from 0, in the shape of `time`.
+        Raises ValueError for a time before the scan.
         """
         return self._switching(time)[1]
 
@@ -147,6 +149,7 @@ class Scan:
         time: one time in the scan, or an array of them.
 
         Returns True or False, in the shape of `time`.
+        Raises ValueError for a time before the scan.
         """
         state, phase, seconds = self._switching(time)
         return seconds < state.blanktim[phase]
@@ -158,7 +161,7 @@ class Scan:
         phase: the row of `state`, from 0, whose FREQOFF is added; by default the one in force.
 
         Returns Hz, in the shape of `time`.
-        Raises ValueError for a phase that `state` lacks.
+        Raises ValueError for a time before the scan, or a phase that `state` lacks.
         """
         lo = self.lo_frequency(time)
         if phase is None:
@@ -181,7 +184,7 @@ class Scan:
         derivative: 0 for the velocity, 1 for its rate of change, or 2 for the rate of that.
 
         Returns m/s, m/s/s or m/s/s/s, in the shape of `time`.
-        Raises ValueError for another `derivative`.
+        Raises ValueError for a time before the scan, or another `derivative`.
         """
         if derivative not in (0, 1, 2):
             raise ValueError(f"derivative must be 0, 1 or 2, not {derivative!r}")

@@ -11,7 +11,7 @@ _Read = TypeVar("_Read", covariant=True)
 
 
 class ColumnOf(Generic[_Read]):
-    """A column that is given as anything array-like, and is a `_Read` in a table that was read from a file.
+    """The type of a column's field, for type checkers: `ColumnOf[T]` takes anything array-like, and reads as T.
 
     No instance of this exists: a field is a plain attribute. So a table that you construct holds each value just as
     you gave it, which may be a number or a list, until it is written.
