@@ -84,12 +84,16 @@ class Recording:
                 disk.write(slot.closing(disk, 0), slot.data_offset)
             if durable:
                 disk.sync()
-        recording = cls(disk, front, slots, zenith)
-        recording.journal.discard()  # that of an earlier file of this name
+        try:
+            recording = cls(disk, front, slots, zenith)
+            recording.journal.discard()  # that of an earlier file of this name
+            if durable:
+                disk.sync_name()
+        except BaseException:
+            disk.close()  # or the file would stay locked for as long as the caller holds the error
+            raise
         recording.durable = durable
         recording.total = fits.Checksum() if "CHECKSUM" in uv else None
-        if durable:
-            disk.sync_name()
         return recording
 
     @classmethod

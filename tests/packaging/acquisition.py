@@ -39,7 +39,7 @@ def open_writer(package, kind, resume=False):
 
 def append(writer, numbers):
     for number in numbers:
-        writer.append(START + number, matrix(number))
+        writer.append(START + np.timedelta64(number, "s"), matrix(number))
 
 
 def main(package, kind, step):

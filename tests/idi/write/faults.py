@@ -17,6 +17,7 @@ class Faults:
     """
 
     CALLS = ("pwrite", "ftruncate", "replace", "remove")
+    last_kill = None  # held, as a caller may hold an error: a lock must not depend on its frames being collected
 
     def __init__(self, at=-1, part=0.0, kill=True, lasting=False):
         self.at, self.part, self.kill, self.lasting = at, part, kill, lasting
@@ -46,8 +47,8 @@ class Faults:
         os.fsync = lambda descriptor: None  # slow, and of no effect on what a killed process leaves
         try:
             yield self
-        except Killed:
-            pass
+        except Killed as error:
+            Faults.last_kill = error
         finally:
             for name, function in real.items():
                 setattr(os, name, function)
