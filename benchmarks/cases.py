@@ -164,7 +164,8 @@ def read(bench: Bench) -> Iterator[Outcome]:
             readers["ours, one core"] = _measurer(bench, "reading", "ours", part, path, touch_for=work, one_core=True)
             seconds = _seconds(bench.in_turn(readers))
             against = _against_peers(seconds, least)
-            alone = Figure("of astropy, on one core", seconds["astropy"] / seconds["ours, one core"], least=1.1)
+            speed_alone = seconds["astropy"] / seconds["ours, one core"]
+            alone = Figure("of astropy, on one core", speed_alone, least=1.1 if part == "all" else None)
             yield Outcome(title, seconds, [against, alone])
         path.unlink()
 

@@ -31,13 +31,17 @@ WORKLOADS = {
 ROW_ARRAYS = ("TIME", "BASELINES", "UVW", "INT_TIME", "SOURCE_ID", "SETUP", "SUBARRAY")
 START = np.datetime64("2024-03-01T20:00:00", "ns")
 SLAB_BYTES = 16 << 20
-TARGET = 0.8
+LEAST_SHARE = 0.8  # of h5py's speed; below it, or below the next, the exit status is 1
+LEAST_SHARE_OF_SLABS = 0.7
 
 
 def samples(workload):
     antennas, bands, channels, products, _ = WORKLOADS[workload]
     shape, random = (antennas * (antennas + 1) // 2, bands, channels, products), np.random.default_rng(0)
-    return random.standard_normal((*shape, 2), np.float32).view(np.complex64)[..., 0], random.random(shape, np.float32)
+    vis = random.standard_normal((*shape, 2), np.float32).view(np.complex64)[..., 0]
+    autos = np.equal(*np.triu_indices(antennas))
+    vis[autos] = abs(vis[autos])  # powers are real and positive
+    return vis, random.random(shape, np.float32)
 
 
 def ours(workload, path, _reference):
@@ -138,15 +142,15 @@ def main():
     print(f"h5py {h5py.__version__}, HDF5 {h5py.version.hdf5_version}; medians of {args.repeats}, {args.clock} time\n")
     print("| Antennas, bands, channels, products | MB | Ours, MB/s | Share of h5py | Share of h5py in slabs |")
     print("|---|---|---|---|---|")
-    shares = []
+    met = True
     with tempfile.TemporaryDirectory(dir=args.folder) as folder:
         for workload, sizes in WORKLOADS.items():
             size, seconds = measure(workload, Path(folder).resolve(), args.repeats, args.clock)
             share, of_slabs = (seconds[contender] / seconds["ours"] for contender in ("h5py", "h5py-slabs"))
             label, speed = ", ".join(map(str, sizes[:4])), size / 1e6 / seconds["ours"]
             print(f"| {label} | {size / 1e6:.0f} | {speed:.0f} | {share:.2f} | {of_slabs:.2f} |", flush=True)
-            shares.append(share)
-    return int(min(shares) < TARGET)
+            met &= share >= LEAST_SHARE and of_slabs >= LEAST_SHARE_OF_SLABS
+    return 0 if met else 1
 
 
 if __name__ == "__main__":

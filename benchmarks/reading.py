@@ -27,7 +27,7 @@ def ours(part: str, path: str) -> Job:
 
     minute = tuple(START + np.timedelta64(int(seconds), "s") for seconds in MINUTE)
     criteria = {"all": {}, "baseline": {"baseline": BASELINE}, "minute": {"time": minute}}[part]
-    idi.File  # noqa: B018  (nobody's imports are timed)
+    idi.open  # noqa: B018  (it is imported on first use, and nobody's imports are timed)
 
     def job() -> Any:
         with idi.open(path) as file:

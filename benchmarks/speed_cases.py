@@ -8,7 +8,7 @@ from . import digests
 from .commands import contender, idi_command, measured, plain_copies
 from .measuring import Bench, Result
 from .outcomes import Figure, Outcome
-from .tool_cases import _TEN_TIMES, _peak, _recorded, _resident
+from .tool_cases import TEN_TIMES, peak, recorded, resident
 from .workloads import HALF_GB
 
 _PEER_JOBS = Path(__file__).with_name("peer_jobs.py")
@@ -35,7 +35,7 @@ def _against_copy(bench: Bench, title: str, sources: list[Path], arguments: list
     ours = contender(bench, idi_command(*arguments, output), output, digests.of_fits_idi)
     results = bench.in_turn(_copiers(bench, sources, expected) | {"ours": ours})
     seconds = {who: result["seconds"] for who, result in results.items()}
-    return Outcome(title, seconds, [*_in_copies(seconds, 2.5), _resident("0.5 GB", results["ours"]["resident"], 120)])
+    return Outcome(title, seconds, [*_in_copies(seconds, 2.5), resident("0.5 GB", results["ours"]["resident"], 120)])
 
 
 def _averaging(bench: Bench, source: Path) -> Outcome:
@@ -53,15 +53,15 @@ def _averaging(bench: Bench, source: Path) -> Outcome:
     results = bench.in_turn(contenders)
     shutil.rmtree(imported.parent)
     seconds = {who: result["seconds"] for who, result in results.items()}
-    figures = [_resident("0.5 GB", results["ours"]["resident"], 120)]
+    figures = [resident("0.5 GB", results["ours"]["resident"], 120)]
     if bench.casa_python:
         figures.insert(0, Figure("of mstransform's speed", seconds["CASA"] / seconds["ours"], least=2))
     return Outcome("Average 0.5 GB by 4 integrations and 4 channels", seconds, figures)
 
 
 def tools(bench: Bench) -> Iterator[Outcome]:
-    first = _recorded(bench, "first.fits", HALF_GB)
-    second = _recorded(bench, "second.fits", HALF_GB._replace(first=HALF_GB.integrations))
+    first = recorded(bench, "first.fits", HALF_GB)
+    second = recorded(bench, "second.fits", HALF_GB._replace(first=HALF_GB.integrations))
     crosses = digests.of_fits_idi(first, crosses_only=True)
     yield _against_copy(bench, "extract --kind cross, 0.5 GB", [first], ["extract", "--kind", "cross", first], crosses)
     both = [one + other for one, other in zip(digests.of_fits_idi(first), digests.of_fits_idi(second), strict=True)]
@@ -72,7 +72,7 @@ def tools(bench: Bench) -> Iterator[Outcome]:
 
 
 def exports(bench: Bench) -> Iterator[Outcome]:
-    source = _recorded(bench, "source.fits", HALF_GB)
+    source = recorded(bench, "source.fits", HALF_GB)
     folder = bench.folder / "out"
     copiers = _copiers(bench, [source], digests.of_fits_idi(source))
     formats = (
@@ -93,12 +93,12 @@ def exports(bench: Bench) -> Iterator[Outcome]:
         for peer, least in (("CASA", 2), ("pyuvdata", None)):
             if peer in seconds:
                 figures.append(Figure(f"of {peer}'s speed", seconds[peer] / seconds["ours"], least=least))
-                figures.append(_resident(peer, results[peer]["resident"]))
-        figures.append(_resident("0.5 GB", results["ours"]["resident"], most_memory))
+                figures.append(resident(peer, results[peer]["resident"]))
+        figures.append(resident("0.5 GB", results["ours"]["resident"], most_memory))
         yield Outcome(f"Convert 0.5 GB: {title}", seconds, figures)
     source.unlink()
 
-    source = _recorded(bench, "source.fits", _TEN_TIMES)
-    figures = [_peak(bench, title, ["convert", source, folder / name], most) for title, name, _, most in formats]
+    source = recorded(bench, "source.fits", TEN_TIMES)
+    figures = [peak(bench, title, ["convert", source, folder / name], most) for title, name, _, most in formats]
     source.unlink()
     yield Outcome("Convert 5 GB", {}, figures)
