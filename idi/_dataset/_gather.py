@@ -22,7 +22,7 @@ _Piece = tuple[Block, Rows, slice]  # and their place in the result
 
 _PIECE_BYTES = 12 << 20  # copied at a time, which bounds the scratch arrays
 _SHARES = 16  # a large result is copied in this many pieces, if they are larger
-_PIECE_ROWS = 16_000  # at most, so that the rows' parameters are still in the cache
+_PIECE_ROWS = 8_000  # at most, so that the rows' parameters are still in the cache
 _SAMPLE_BYTES = 12  # a complex64 and its float32 weight
 _ROW_BYTES = 200  # of parameters and the scratch arrays that go with them
 _PIECES_FOR_A_THREAD = 4  # with fewer, starting a second thread gains nothing
